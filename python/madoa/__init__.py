@@ -1,0 +1,32 @@
+"""Directions of arrival and antenna position errors, found together from the received signals.
+
+The names in ``__all__`` are the public interface. Everything below this package is internal.
+Each name is imported on first use, so a script pays for neither Qt nor a radio that it never opens.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    # Estimation
+    "Estimate": "core.result",
+    "Status": "core.result",
+    # Files
+    # Samples
+    # Radios
+    # Messages and motion
+    # Display
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,7 @@
+# madoa_add_binding(NAME SOURCES ... LIBRARIES ...) builds the module gnuradio.madoa.NAME.
+function(madoa_add_binding name)
+    cmake_parse_arguments(ARG "" "" "SOURCES;LIBRARIES" ${ARGN})
+    pybind11_add_module(${name} NO_EXTRAS ${ARG_SOURCES})
+    target_link_libraries(${name} PRIVATE ${ARG_LIBRARIES})
+    set_target_properties(${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${MADOA_PACKAGE_DIR})
+endfunction()

@@ -1,0 +1,1 @@
+"""The madoa command: one module a subcommand."""

@@ -1,0 +1,1 @@
+"""The mathematics, on arrays: no GNU Radio runtime, no files, no printing."""

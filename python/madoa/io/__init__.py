@@ -1,0 +1,1 @@
+"""Files: arrays, samples, recordings, calibrations, tracker state and logs."""

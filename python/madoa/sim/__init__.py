@@ -1,0 +1,1 @@
+"""Simulated scenes and the mechanical rig. The estimator never imports this."""
