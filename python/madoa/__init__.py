@@ -15,6 +15,8 @@ _HOMES = {
     # Samples
     # Radios
     # Messages and motion
+    "from_pmt": "blocks.messages",
+    "to_pmt": "blocks.messages",
     # Display
 }
 
