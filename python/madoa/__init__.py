@@ -12,6 +12,7 @@ _HOMES = {
     "Estimate": "core.result",
     "Status": "core.result",
     # Files
+    "Array": "io.array_file",
     # Samples
     # Radios
     # Messages and motion
