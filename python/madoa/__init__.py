@@ -14,6 +14,12 @@ _HOMES = {
     # Files
     "Array": "io.array_file",
     # Samples
+    "covariance": "core.covariance",
+    "covariance_accumulator": "blocks.covariance_accumulator",
+    "Scene": "sim.scene",
+    "Source": "sim.scene",
+    "paper_scene": "sim.scene",
+    "array_simulator": "blocks.array_simulator",
     # Radios
     # Messages and motion
     "from_pmt": "blocks.messages",

@@ -5,3 +5,6 @@ function(madoa_add_binding name)
     target_link_libraries(${name} PRIVATE ${ARG_LIBRARIES})
     set_target_properties(${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${MADOA_PACKAGE_DIR})
 endfunction()
+
+madoa_add_binding(_kernels SOURCES kernels.cc LIBRARIES madoa_generator)
+madoa_add_binding(_blocks SOURCES blocks.cc LIBRARIES gnuradio-madoa)

@@ -8,6 +8,7 @@ all that follow until the next one. It is a dictionary:
     step            uint64   the samples from this frame's start to the next one's
     snapshots       double   the independent snapshots that the frame is worth
     fresh           double   how many of those no earlier frame held (less with overlap, forgetting)
+    memory          uint64   with forgetting, the samples before sample_offset that still weigh 1e-4
     segment         uint64   a count of breaks in the stream: overflows, gaps and retunes
     frequency_hz    double   only after an rx_freq tag
     sample_rate_hz  double   only after an rx_rate tag
@@ -35,6 +36,7 @@ class Frame:
     frequency_hz: float | None = None
     sample_rate_hz: float | None = None
     time_s: float | None = None
+    memory: int = 0
 
     def later(self, count: int) -> "Frame":
         """The frame `count` places after this one."""

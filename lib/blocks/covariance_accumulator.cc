@@ -1,0 +1,190 @@
+#include <gnuradio/madoa/covariance_accumulator.h>
+
+#include "frame_sums.h"
+#include "kernels/kernels.h"
+#include "record.h"
+#include "stream_tags.h"
+
+#include <gnuradio/io_signature.h>
+
+#include <chrono>
+#include <deque>
+#include <mutex>
+
+namespace gr::madoa
+{
+
+namespace
+{
+
+using clock = std::chrono::steady_clock;
+
+// The scheduler sizes the input buffers at twice this. Large calls spread its cost for each port;
+// they add no delay, since the block takes whatever has arrived.
+constexpr std::uint64_t samples_per_call = 16384;
+constexpr std::size_t output_buffer_bytes = 1 << 19;
+
+// A reader that joins late, as over ZeroMQ, waits no longer than this for a madoa_frame tag.
+constexpr std::uint64_t tag_every_frames = 256;
+constexpr auto tag_every = std::chrono::milliseconds(20);
+
+// A stream that breaks before any frame is whole must not pile up tags.
+constexpr std::size_t max_waiting_tags = 1 << 16;
+
+class accumulator final : public covariance_accumulator
+{
+public:
+    accumulator(std::size_t channels, frame_sums sums)
+        : gr::block("covariance_accumulator",
+                    gr::io_signature::make(channels, channels, sizeof(gr_complex)),
+                    gr::io_signature::make(1, 1, channels * channels * sizeof(gr_complex))),
+          d_sums(std::move(sums)), d_rows(channels)
+    {
+        set_tag_propagation_policy(TPP_DONT);
+        set_relative_rate(1, samples_per_call);
+        const std::size_t fit = output_buffer_bytes / (channels * channels * sizeof(gr_complex));
+        set_min_output_buffer(
+            std::clamp<long>(2 * samples_per_call / d_sums.step(), 4, std::max<long>(fit, 4)));
+    }
+
+    void set_frame(std::uint64_t snapshots, std::uint64_t overlap, double forgetting) override
+    {
+        frame_sums sums(d_rows.size(), snapshots, overlap, forgetting);
+        const std::lock_guard lock(d_mutex);
+        d_next_sums = std::move(sums);
+    }
+
+    bool start() override
+    {
+        // Locking and unlocking a flowgraph keeps its buffers; stopping and starting does not.
+        if (nitems_read(0) != d_consumed) {
+            d_sums.restart();
+            d_stream = {};
+            d_waiting.clear();
+            ++d_segment;
+        }
+        d_tag_due = true;
+        return true;
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), 1);
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        take_settings();
+        const std::size_t channels = d_rows.size();
+        const std::uint64_t first = nitems_read(0);
+        const std::uint64_t end = first + *std::min_element(available.begin(), available.end());
+        d_tags.clear();
+        for (std::size_t m = 0; m < channels; ++m) {
+            get_tags_in_range(d_found, m, first, end);
+            d_tags.insert(d_tags.end(), d_found.begin(), d_found.end());
+        }
+        merge_tags(d_tags);
+        d_tag_due |= clock::now() - d_tagged_at >= tag_every;
+
+        auto* matrices = static_cast<gr_complex*>(out[0]);
+        auto tag = d_tags.cbegin();
+        std::uint64_t at = first;
+        int produced = 0;
+        while (at < end && produced < room) {
+            if (tag != d_tags.cend() && tag->offset == at)
+                tag = take_tags(tag);
+            const std::uint64_t stop = tag == d_tags.cend() ? end : tag->offset;
+            const std::uint64_t count = std::min(stop - at, d_sums.room());
+            for (std::size_t m = 0; m < channels; ++m)
+                d_rows[m] = static_cast<const float*>(in[m]) + 2 * (at - first);
+            at += count;
+            if (d_sums.add(d_rows.data(), count, matrices + produced * channels * channels))
+                tag_frame(produced++, at - d_sums.length());
+        }
+        d_consumed = at;
+        consume_each(static_cast<int>(at - first));
+        return produced;
+    }
+
+private:
+    void take_settings()
+    {
+        const std::lock_guard lock(d_mutex);
+        if (d_next_sums) {
+            d_sums = std::move(*d_next_sums);
+            d_next_sums.reset();
+            d_tag_due = true;
+        }
+    }
+
+    // Takes the tags of one sample, and returns the tag after them.
+    stream_state::iterator take_tags(stream_state::iterator first)
+    {
+        const auto last = std::upper_bound(first, d_tags.cend(), *first, gr::tag_t::offset_compare);
+        if (d_stream.update(first, last) != stream_state::change::none) {
+            d_sums.restart();
+            d_segment += first->offset > 0;
+            d_tag_due = true;
+        }
+        d_waiting.insert(d_waiting.end(), first, last);
+        while (d_waiting.size() > max_waiting_tags)
+            d_waiting.pop_front();
+        return last;
+    }
+
+    void tag_frame(int index, std::uint64_t sample_offset)
+    {
+        if (d_waiting.empty() && !d_tag_due && d_sums.last() == d_tagged &&
+            ++d_untagged < tag_every_frames)
+            return;
+        const std::uint64_t item = nitems_written(0) + index;
+        for (const gr::tag_t& tag : d_waiting)
+            if (tag.key != keys().frame)
+                add_item_tag(0, item, tag.key, tag.value, tag.srcid);
+        d_waiting.clear();
+        d_tagged = d_sums.last();
+        add_item_tag(0, item, keys().frame,
+                     record()
+                         .add("sample_offset", sample_offset)
+                         .add("length", d_sums.length())
+                         .add("step", d_sums.step())
+                         .add("snapshots", d_tagged.snapshots)
+                         .add("fresh", d_tagged.fresh)
+                         .add("memory", d_tagged.memory)
+                         .add("segment", d_segment)
+                         .add("frequency_hz", d_stream.frequency_hz)
+                         .add("sample_rate_hz", d_stream.rate_hz)
+                         .add("time_s", d_stream.time_s(sample_offset)));
+        d_tag_due = false;
+        d_untagged = 0;
+        d_tagged_at = clock::now();
+    }
+
+    frame_sums d_sums;
+    std::mutex d_mutex;
+    std::optional<frame_sums> d_next_sums;
+    std::vector<const float*> d_rows;
+
+    stream_state d_stream;
+    std::vector<gr::tag_t> d_found, d_tags;
+    std::deque<gr::tag_t> d_waiting;
+    std::uint64_t d_consumed = 0, d_segment = 0, d_untagged = 0;
+    bool d_tag_due = true;
+    frame_sums::worth d_tagged{};
+    clock::time_point d_tagged_at;
+};
+
+} // namespace
+
+covariance_accumulator::sptr covariance_accumulator::make(std::size_t channels,
+                                                          std::uint64_t snapshots,
+                                                          std::uint64_t overlap, double forgetting)
+{
+    if (channels < 2 || channels > kernels::max_channels)
+        throw std::invalid_argument("channels must be from 2 to 128");
+    return gnuradio::make_block_sptr<accumulator>(
+        channels, frame_sums(channels, snapshots, overlap, forgetting));
+}
+
+} // namespace gr::madoa

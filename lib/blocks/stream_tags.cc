@@ -1,0 +1,111 @@
+#include "stream_tags.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::madoa
+{
+
+namespace
+{
+
+std::optional<double> number(const pmt::pmt_t& value)
+{
+    if (value && pmt::is_uint64(value))
+        return static_cast<double>(pmt::to_uint64(value));
+    if (value && (pmt::is_real(value) || pmt::is_integer(value)) &&
+        std::isfinite(pmt::to_double(value)))
+        return pmt::to_double(value);
+    return std::nullopt;
+}
+
+std::optional<double> positive(const pmt::pmt_t& value)
+{
+    const auto found = number(value);
+    return found > 0.0 ? found : std::nullopt;
+}
+
+} // namespace
+
+const tag_keys& keys()
+{
+    static const tag_keys interned;
+    return interned;
+}
+
+pmt::pmt_t time_tag(long long time_ns)
+{
+    constexpr long long second = 1'000'000'000;
+    return pmt::make_tuple(pmt::from_uint64(time_ns / second),
+                           pmt::from_double(static_cast<double>(time_ns % second) / second));
+}
+
+stream_state::change stream_state::update(iterator first, iterator last)
+{
+    const auto find = [&](const pmt::pmt_t& key) {
+        const auto tag = std::find_if(first, last, [&](const auto& t) { return t.key == key; });
+        return tag == last ? pmt::pmt_t() : tag->value;
+    };
+    const auto rate = find(keys().rate), frequency = find(keys().frequency);
+    const auto time = find(keys().time), gap = find(keys().gap), restart = find(keys().restart);
+    if (!rate && !frequency && !time && !gap && !restart)
+        return change::none;
+
+    const std::uint64_t offset = first->offset;
+    if (d_time && rate_hz) {
+        const double lost = positive(gap).value_or(0);
+        d_time->fraction_s += (static_cast<double>(offset - d_time->offset) + lost) / *rate_hz;
+        d_time->offset = offset;
+    }
+    std::optional<instant> stated;
+    if (time && pmt::is_tuple(time) && pmt::length(time) == 2) {
+        const auto whole = number(pmt::tuple_ref(time, 0)), part = number(pmt::tuple_ref(time, 1));
+        if (whole && part)
+            stated = instant{*whole, *part, offset};
+    }
+
+    // The stock sources mark an overflow only by repeating their tags, so any of them is a gap
+    // unless the time proves that nothing is missing.
+    bool continuous = false, restarted = bool(restart);
+    if (stated && d_time && rate_hz) {
+        const double late_s =
+            stated->whole_s - d_time->whole_s + (stated->fraction_s - d_time->fraction_s);
+        continuous = !gap && std::abs(late_s) * *rate_hz < 0.5;
+        restarted |= !gap && !continuous && late_s < 0;
+    }
+    if (stated || (gap && !positive(gap)))
+        d_time = stated;
+    for (auto [known, value] : {std::pair{&rate_hz, rate}, {&frequency_hz, frequency}}) {
+        if (const auto given = positive(value)) {
+            restarted |= *known && *known != given;
+            *known = given;
+        }
+    }
+    return restarted ? change::restart : continuous ? change::none : change::gap;
+}
+
+std::optional<double> stream_state::time_s(std::uint64_t offset) const
+{
+    if (!d_time || !rate_hz)
+        return std::nullopt;
+    const auto samples = static_cast<std::int64_t>(offset - d_time->offset);
+    return d_time->whole_s + (d_time->fraction_s + static_cast<double>(samples) / *rate_hz);
+}
+
+void merge_tags(std::vector<gr::tag_t>& tags)
+{
+    std::stable_sort(tags.begin(), tags.end(), gr::tag_t::offset_compare);
+    auto kept = tags.begin(), same_sample = tags.begin();
+    for (const gr::tag_t& tag : tags) {
+        if (same_sample->offset != tag.offset)
+            same_sample = kept;
+        const auto alike = [&](const gr::tag_t& other) {
+            return other.key == tag.key && pmt::equal(other.value, tag.value);
+        };
+        if (std::none_of(same_sample, kept, alike))
+            *kept++ = tag;
+    }
+    tags.erase(kept, tags.end());
+}
+
+} // namespace gr::madoa

@@ -1,0 +1,55 @@
+// The tags by which a radio describes its stream, written and read in one place.
+#pragma once
+
+#include <gnuradio/tags.h>
+
+#include <optional>
+#include <vector>
+
+namespace gr::madoa
+{
+
+struct tag_keys {
+    pmt::pmt_t rate = pmt::intern("rx_rate");
+    pmt::pmt_t frequency = pmt::intern("rx_freq");
+    pmt::pmt_t time = pmt::intern("rx_time");
+    pmt::pmt_t gap = pmt::intern("madoa_gap");         // uint64: samples lost, 0 if unknown
+    pmt::pmt_t restart = pmt::intern("madoa_restart"); // symbol: why channel phases may differ now
+    pmt::pmt_t frame = pmt::intern("madoa_frame");
+};
+const tag_keys& keys();
+
+// An rx_time value: whole seconds and their fraction.
+pmt::pmt_t time_tag(long long time_ns);
+
+// What the tags so far say of a stream, whether from this module, gr-soapy or gr-uhd.
+class stream_state
+{
+public:
+    enum class change {
+        none,
+        gap,    // samples are missing, or may be
+        restart // and the channels' phases may have changed
+    };
+    using iterator = std::vector<gr::tag_t>::const_iterator;
+
+    // Takes all the tags of one sample. Of two with one key, the first counts.
+    change update(iterator first, iterator last);
+
+    std::optional<double> time_s(std::uint64_t offset) const;
+
+    std::optional<double> frequency_hz, rate_hz;
+
+private:
+    // Seconds since 1970 in one double could not tell one sample from the next.
+    struct instant {
+        double whole_s, fraction_s;
+        std::uint64_t offset;
+    };
+    std::optional<instant> d_time;
+};
+
+// Sorts tags by offset, keeping one of those that several channels carry alike.
+void merge_tags(std::vector<gr::tag_t>& tags);
+
+} // namespace gr::madoa

@@ -1,0 +1,198 @@
+"""What a simulated array hears: z = g (A s + n), with noise of power 1 on each channel."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels import NativeScene, Path, Waveform
+from ..core import checks
+from ..core.geometry import SPEED_OF_LIGHT_M_S, Geometry, displaced
+
+KINDS = ("noise", "tone", "qpsk")
+SNR_RANGE_DB = (-200, 150)
+
+# Tones at multiples of this share of the sample rate never coincide, so they are not coherent.
+_TONE_SPACING = 0.381966011
+
+
+@dataclass(frozen=True)
+class Source:
+    """A transmitter in the far field, or an echo of one.
+
+    Args:
+        azimuth_deg, elevation_deg: its direction at the first sample.
+        snr_db: its power at one antenna over the noise power.
+        kind: ``noise`` (Gaussian), ``tone`` or ``qpsk`` (rectangular pulses).
+        azimuth_rate_deg_s, elevation_rate_deg_s: how fast it moves.
+        offset_hz: its distance from the carrier. Default: 0, but each tone gets its own.
+        samples_per_symbol: for ``qpsk``.
+        copy_of: the index of an earlier source whose signal this one repeats, fully coherent, as
+            multipath does. Its own kind, offset and symbol length are then unused.
+        phase_deg: a phase added to its signal.
+    """
+
+    azimuth_deg: float
+    elevation_deg: float = 0.0
+    snr_db: float = 10.0
+    kind: str = "noise"
+    _: KW_ONLY
+    azimuth_rate_deg_s: float = 0.0
+    elevation_rate_deg_s: float = 0.0
+    offset_hz: float | None = None
+    samples_per_symbol: int = 1
+    copy_of: int | None = None
+    phase_deg: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("azimuth_deg", "azimuth_rate_deg_s", "elevation_rate_deg_s", "phase_deg"):
+            checks.real(name, getattr(self, name))
+        checks.real("elevation_deg", self.elevation_deg, -90, 90)
+        checks.real("snr_db", self.snr_db, *SNR_RANGE_DB)
+        checks.whole("samples_per_symbol", self.samples_per_symbol, 1, 2**31)
+        if self.kind not in KINDS:
+            raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {self.kind!r}")
+        if self.offset_hz is not None:
+            checks.real("offset_hz", self.offset_hz)
+        if self.copy_of is not None:
+            checks.whole("copy_of", self.copy_of, 0)
+
+
+class Scene:
+    """An array with its faults, and the sources around it. One seed always gives the same samples.
+
+    Args:
+        array: the nominal array.
+        sources: `Source` objects, or plain azimuths in degrees. None of them gives noise alone.
+        position_error_m: (M, 2) actual minus nominal x and y, or 0 for none. Default: drawn
+            uniformly within the array's bound, for the antennas that are not calibrated.
+        gain_error_db, phase_error_deg: each channel's, as (M,) values; or one bound, within which
+            they are drawn uniformly.
+        seed: of the drawn errors, the signals and the noise.
+        sample_rate_hz: the time scale of motion and of frequency offsets.
+
+    Each argument is also an attribute, with drawn values in place of bounds.
+    """
+
+    def __init__(
+        self,
+        array: Geometry,
+        sources: Iterable[Source | float],
+        position_error_m: ArrayLike | None = None,
+        *,
+        gain_error_db: ArrayLike = 0.0,
+        phase_error_deg: ArrayLike = 0.0,
+        seed: int = 0,
+        sample_rate_hz: float = 1e6,
+    ) -> None:
+        if not isinstance(array, Geometry):
+            raise ValueError(f"array must be a madoa.Array, not {array!r}; Array.load reads a file")
+        if isinstance(sources, str) or not isinstance(sources, Iterable):
+            raise ValueError(f"sources must list Source objects or azimuths, not {sources!r}")
+        self.array = array
+        self.sources = tuple(s if isinstance(s, Source) else Source(s) for s in sources)
+        self.seed = checks.whole("seed", seed, 0, 2**64 - 1)
+        self.sample_rate_hz = checks.positive("sample_rate_hz", sample_rate_hz)
+
+        channels = array.channels
+        draws = np.random.default_rng([self.seed, 1]).uniform(-1, 1, (channels, 4))
+        if position_error_m is None:
+            position_error_m = draws[:, :2] * array.error_bound_m
+            position_error_m[list(array.calibrated)] = 0
+        elif np.isscalar(position_error_m) and position_error_m == 0:
+            position_error_m = np.zeros((channels, 2))
+        self.position_error_m = finite_array("position_error_m", position_error_m, (channels, 2))
+        self.gain_error_db = _per_channel("gain_error_db", gain_error_db, draws[:, 2])
+        self.phase_error_deg = _per_channel("phase_error_deg", phase_error_deg, draws[:, 3])
+
+        self._native = NativeScene(
+            displaced(array.positions_m, self.position_error_m).tolist(),
+            10 ** (self.gain_error_db / 20) * np.exp(1j * np.radians(self.phase_error_deg)),
+            *_signals(self.sources, self.sample_rate_hz),
+            array.frequency_hz,
+            self.sample_rate_hz,
+            self.seed,
+        )
+        self._next = 0
+
+    def samples(self, count: int) -> np.ndarray:
+        """The next `count` samples: (M, count) complex64, the same however they are asked for."""
+        count = checks.whole("count", count, 0)
+        samples = self._native.generate(self._next, count)
+        self._next += count
+        return samples
+
+
+def paper_array() -> Geometry:
+    """Twelve antennas at 2.4 GHz, in two groups at the ends of 12 wavelengths; seven calibrated."""
+    frequency_hz = 2.4e9
+    wavelengths = np.r_[0:3:0.5, 9.5:12.5:0.5]
+    return Geometry(wavelengths * SPEED_OF_LIGHT_M_S / frequency_hz, frequency_hz, range(7))
+
+
+def paper_scene(seed: int = 0, *, snr_db: float = 10.0, sample_rate_hz: float = 1e6) -> Scene:
+    """`paper_array` with drawn errors, and four sources in 30 to 150 degrees, 5 or more apart."""
+    random = np.random.default_rng([checks.whole("seed", seed, 0), 2])
+    azimuths = np.sort(random.uniform(30, 150 - 3 * 5, 4)) + 5 * np.arange(4)
+    sources = [Source(float(azimuth), snr_db=snr_db) for azimuth in azimuths]
+    return Scene(paper_array(), sources, seed=seed, sample_rate_hz=sample_rate_hz)
+
+
+def finite_array(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """A read-only copy of `value`, which must be finite real numbers of this shape."""
+    try:
+        array = np.asarray(value).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be real numbers, of shape {shape}") from None
+    if array.shape != shape:
+        raise ValueError(f"{name} has shape {array.shape}; it must be {shape}, one row a channel")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite")
+    array.flags.writeable = False
+    return array
+
+
+def _per_channel(name: str, value: ArrayLike, draws: np.ndarray) -> np.ndarray:
+    if np.isscalar(value):
+        value = draws * checks.real(name, value, 0)
+    return finite_array(name, value, draws.shape)
+
+
+def _signals(sources: tuple[Source, ...], rate_hz: float) -> tuple[list[Waveform], list[Path]]:
+    waveforms: list[Waveform] = []
+    used: list[int] = []
+    for index, source in enumerate(sources):
+        if source.copy_of is not None:
+            if source.copy_of >= index:
+                raise ValueError(
+                    f"source {index} has copy_of={source.copy_of}; it must name an earlier source, "
+                    "counting from 0"
+                )
+            used.append(used[int(source.copy_of)])
+            continue
+        offset_hz = source.offset_hz
+        if offset_hz is None:
+            share = ((index + 1) * _TONE_SPACING + 0.5) % 1 - 0.5
+            offset_hz = share * rate_hz if source.kind == "tone" else 0.0
+        if abs(offset_hz) > rate_hz / 2:
+            raise ValueError(
+                f"source {index} has offset_hz={offset_hz:g}, outside the band of "
+                f"+-{rate_hz / 2:g} Hz; raise sample_rate_hz"
+            )
+        used.append(len(waveforms))
+        kind = KINDS.index(source.kind)
+        waveforms.append(Waveform(kind, offset_hz, int(source.samples_per_symbol)))
+    paths = [
+        Path(
+            waveform,
+            s.azimuth_deg,
+            s.elevation_deg,
+            s.azimuth_rate_deg_s,
+            s.elevation_rate_deg_s,
+            s.snr_db,
+            s.phase_deg,
+        )
+        for waveform, s in zip(used, sources, strict=True)
+    ]
+    return waveforms, paths
