@@ -13,6 +13,9 @@ from ..core.geometry import MAX_CHANNELS, SPEED_OF_LIGHT_M_S, Geometry
 from . import atomic, config, units
 from .atomic import PathLike
 from .positions_csv import read_positions
+from .recording import Recording
+from .sigmf.names import is_sigmf
+from .sigmf.reader import open_sigmf
 from .text import FileError
 
 _KEYS = ("frequency_hz", "unit", "calibrated", "error_bound", "phase_error_deg", "positions")
@@ -45,7 +48,10 @@ class Array(Geometry):
 
     @staticmethod
     def load(path: PathLike) -> "Array":
-        """Read an array file."""
+        """Read an array file, or the array that a SigMF recording starts with."""
+        if is_sigmf(path):
+            with open_sigmf(path) as recording:
+                return recorded_array(recording)
         if os.fspath(path).lower().endswith(".csv"):
             raise FileError(
                 path,
@@ -90,6 +96,18 @@ def array_from(value: config.Value) -> Array:
     if value.is_section:
         return _from_section(value.document(_KEYS))
     return Array.load(value.existing_path())
+
+
+def recorded_array(recording: Recording) -> Array:
+    """The array that a recording starts with."""
+    if recording.array is None:
+        raise FileError(
+            recording.name,
+            None,
+            f"does not give both the frequency and the positions of its {recording.channels} "
+            "channel(s); name an array file, or the collection if it is part of one",
+        )
+    return as_array(recording.array)
 
 
 def _recast(geometry: Geometry, kind: type) -> Any:

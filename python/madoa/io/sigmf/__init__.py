@@ -1,0 +1,1 @@
+"""SigMF recordings. docs/files.md describes the ``madoa`` extension."""
