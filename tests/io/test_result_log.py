@@ -1,0 +1,61 @@
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import madoa
+from gnuradio.madoa.io.result_log import open_log
+
+FORMATS = Path(__file__).parents[1] / "formats"
+FRAMES = [
+    {
+        "version": 1,
+        "sample_offset": np.uint64(2**60),
+        "status": madoa.Status.OK,
+        "fit": np.float64(1.25),
+        "azimuth_deg": np.array([-20.5, 80.0]),
+        "power_db": np.array([3.0, -np.inf]),
+        "position_error_m": np.array([0, 0, 0.01, -0.02]),
+        "dead_channels": (1,),
+        "site": '=1+1,"roof"',
+    },
+    {"sample_offset": 5, "status": "no_signal", "fit": float("nan"), "azimuth_deg": np.empty(0)},
+]
+
+
+def written(path):
+    with open_log(path) as log:
+        for frame in FRAMES:
+            log.write(frame)
+        return path.read_text()
+
+
+def test_json_lines_are_strict(tmp_path):
+    text = written(tmp_path / "a.jsonl")
+    first, second = (json.loads(line, parse_constant=pytest.fail) for line in text.splitlines())
+    assert (first["format"], first["sample_offset"], first["status"]) == (1, 2**60, "ok")
+    assert first["position_error_m"] == [[0, 0], [0.01, -0.02]]
+    assert (first["power_db"], second["fit"]) == ([3, None], None)
+    assert text == (FORMATS / "log-1.jsonl").read_text()
+
+
+def test_csv_has_a_row_a_source_and_text_stays_text(tmp_path):
+    text = written(tmp_path / "a.CSV")
+    rows = list(csv.DictReader(text.splitlines()))
+    assert [(r["status"], r["source"], r["azimuth_deg"]) for r in rows] == [
+        ("ok", "0", "-20.5"),
+        ("ok", "1", "80.0"),
+        ("no_signal", "", ""),
+    ]
+    assert (rows[0]["site"], rows[0]["ch1_y_error_m"]) == ('\'=1+1,"roof"', "-0.02")
+    assert text == (FORMATS / "log-1.csv").read_text()
+
+
+def test_a_log_is_not_overwritten_and_an_empty_one_is_not_left(tmp_path):
+    with open_log(tmp_path / "a.csv"):
+        pass
+    text = written(tmp_path / "a.csv")
+    with pytest.raises(FileExistsError):
+        written(tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_text() == text
