@@ -13,6 +13,10 @@ _HOMES = {
     "Status": "core.result",
     # Files
     "Array": "io.array_file",
+    "load_scene": "io.scene_file",
+    "sigmf_sink": "blocks.sigmf_sink",
+    "sigmf_source": "blocks.sigmf_source",
+    "kraken_source": "blocks.kraken_source",
     # Samples
     "covariance": "core.covariance",
     "covariance_accumulator": "blocks.covariance_accumulator",
