@@ -23,5 +23,7 @@ add_compile_options(-Wall -Wextra $<$<BOOL:${MADOA_WERROR}>:-Werror>)
 # The build tree holds an importable gnuradio/madoa: links to the sources, beside the native modules.
 set(MADOA_PACKAGE_DIR ${PROJECT_BINARY_DIR}/python/gnuradio/madoa)
 
+include(packaging/layout.cmake)
 add_subdirectory(lib)
 add_subdirectory(python/madoa)
+include(packaging/install.cmake)

@@ -15,6 +15,3 @@ target_include_directories(gnuradio-madoa PUBLIC
 target_link_libraries(gnuradio-madoa PUBLIC gnuradio::gnuradio-runtime PRIVATE madoa_generator)
 set_target_properties(gnuradio-madoa PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
-
-install(TARGETS gnuradio-madoa LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
-install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
