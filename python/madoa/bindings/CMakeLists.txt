@@ -8,3 +8,10 @@ endfunction()
 
 madoa_add_binding(_kernels SOURCES kernels.cc LIBRARIES madoa_generator)
 madoa_add_binding(_blocks SOURCES blocks.cc LIBRARIES gnuradio-madoa)
+
+madoa_add_binding(_estimator SOURCES estimator.cc LIBRARIES madoa_estimator)
+target_compile_definitions(_estimator PRIVATE MADOA_MODULE=_estimator)
+if(TARGET madoa_estimator_avx2)
+    madoa_add_binding(_estimator_avx2 SOURCES estimator.cc LIBRARIES madoa_estimator_avx2)
+    target_compile_definitions(_estimator_avx2 PRIVATE MADOA_MODULE=_estimator_avx2)
+endif()

@@ -4,6 +4,8 @@ import math
 import numbers
 from typing import Any
 
+import numpy as np
+
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     """A whole number from `least` to `most`; 1e5 counts as one, True does not."""
@@ -30,6 +32,20 @@ def positive(name: str, value: Any) -> float:
     if real(name, value) <= 0:
         raise ValueError(f"{name} must be above zero, not {value!r}")
     return float(value)
+
+
+def finite_array(
+    name: str, value: Any, shape: tuple[int, ...], broadcast: bool = True
+) -> np.ndarray:
+    """Finite real numbers of this shape, or with `broadcast`, of one that stretches to it."""
+    try:
+        given = np.asarray(value).astype(float, casting="same_kind")
+        fits = np.isfinite(given).all() and (broadcast or given.shape == shape)
+        if fits:
+            return np.broadcast_to(given, shape)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} must be finite real numbers of shape {shape}")
 
 
 def _is_real(value: Any) -> bool:

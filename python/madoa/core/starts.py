@@ -1,0 +1,108 @@
+"""Where the local fit starts from: first guesses, and jumps away from an optimum already found."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .geometry import unit_vectors
+from .native import Model, kernels
+from .problem import Problem
+
+
+def subspace_start(problem: Problem, blank: Model, sources: int) -> Model:
+    """Peaks of MUSIC, with each antenna trusted as far as its position is known.
+
+    An antenna whose phase has variance v keeps exp(-v/2) of its steering entry, and the rest
+    scatters. Whitening the noise subspace against that scatter and against its own sampling error
+    gives MUSIC on the calibrated antennas where they suffice, and still has peaks where K >= Mc.
+    """
+    frame = problem.frame
+    subspace, values = frame.noise_subspace(sources), frame.eigen[0]
+    noise, signal = values[: len(subspace)].mean(), values[len(subspace) :]
+    leakage = signal * noise / np.maximum(signal - noise, 1e-3 * noise) ** 2
+    kept = np.exp(-problem.blur / 2)
+    scatter = (subspace * (1 - kept**2)) @ subspace.conj().T
+    scatter.flat[:: len(subspace) + 1] += leakage.mean() * problem.channels / frame.snapshots + 1e-3
+    rows = np.linalg.solve(np.linalg.cholesky(scatter), subspace * kept)
+    offsets = blank.offsets
+    positions = problem.positions + offsets * [1, 1, 0]
+    angles = kernels.music_peaks(
+        problem.sector.grid, positions, rows * np.exp(1j * offsets[:, 2]), sources
+    )
+    return completed(problem, problem.likelihood.start(blank, angles), sources)
+
+
+def completed(
+    problem: Problem, model: Model, sources: int, rng: np.random.Generator | None = None
+) -> Model:
+    """Adds sources one by one at the best opening, or at one drawn in proportion to its gain."""
+    while model.sources < sources:
+        angles, gain = problem.likelihood.openings(model, -1, 5 if rng else 1, problem.blur)
+        shares = np.cumsum(gain + 1e-9)
+        pick = np.searchsorted(shares, rng.random() * shares[-1]) if rng else 0
+        model = problem.likelihood.start(model, np.vstack([model.angles, angles[pick]]))
+    return model
+
+
+def replacements(problem: Problem, model: Model, share: float) -> Iterator[np.ndarray]:
+    """Directions with one source moved to another peak, the most promising first.
+
+    Peaks that bring less than `share` of what the source brings now are passed over.
+    """
+    likelihood, current = problem.likelihood, model.angles
+    near = 0.3 * problem.sector.beam
+    moves = []
+    for k, own in enumerate(likelihood.significance(model).tolist()):
+        angles, gains = likelihood.openings(model, k, 4, problem.sharp)
+        az, el = current[k].tolist()
+        moves += [
+            (own - gain, k, peak)
+            for peak, gain in zip(angles.tolist(), gains.tolist(), strict=True)
+            if gain > share * own - 5 and max(abs(peak[0] - az), abs(peak[1] - el)) > near
+        ]
+    for _, k, peak in sorted(moves):
+        angles = current.copy()
+        angles[k] = peak
+        yield angles
+
+
+def lobe_shifts(problem: Problem, model: Model) -> Iterator[np.ndarray]:
+    """Directions with a run of neighbouring sources moved together to the next grating lobe.
+
+    The movable antennas can absorb a shift that neighbours share, so none of them can leave alone.
+    """
+    order = np.argsort(model.angles[:, 0])
+    current = model.angles[order]
+    shifted = [_shifted(problem, current, lobe) for lobe in problem.setting.lobes]
+    count = model.sources
+    for length in range(count, 0, -1):
+        for first in range(count - length + 1):
+            for target in shifted:
+                angles = current.copy()
+                angles[first : first + length] = target[first : first + length]
+                yield angles
+
+
+def splits(problem: Problem, angles: np.ndarray) -> Iterator[np.ndarray]:
+    """These directions and one more: each in turn becomes a pair closer than a beam."""
+    half = [0.1 * min(problem.sector.beam, 0.5), 0]
+    for k in range(len(angles)):
+        yield np.vstack([np.delete(angles, k, axis=0), angles[k] - half, angles[k] + half])
+
+
+def _shifted(problem: Problem, angles: np.ndarray, lobe: np.ndarray) -> np.ndarray:
+    """The directions whose phases come nearest to those of u + lobe, by Gauss-Newton."""
+    centred = problem.positions - problem.positions.mean(axis=0)
+    axes = problem.sector.axes
+
+    def phases(angles: np.ndarray) -> np.ndarray:
+        return unit_vectors(*np.degrees(angles).T) @ centred.T
+
+    wanted, angles = phases(angles) + centred @ lobe, angles.copy()
+    for _ in range(3):
+        here = phases(angles)
+        slopes = np.stack([phases(angles + 1e-6 * e) - here for e in np.eye(2)[:axes]], 1) / 1e-6
+        normal = slopes @ slopes.transpose(0, 2, 1) + 1e-6 * np.eye(axes)
+        step = np.linalg.solve(normal, slopes @ (wanted - here)[..., None])[..., 0]
+        angles[:, :axes] += np.clip(step, -0.5, 0.5)
+    return angles

@@ -1,0 +1,89 @@
+"""Whether the best model found can be trusted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .geometry import unit_vectors
+from .native import Model
+from .problem import Problem
+from .result import Status
+from .search import Search
+
+# Another answer within this many nats has more than about 1% of the best one's probability.
+RIVAL_MARGIN = 4.5
+# Answers further apart than this many standard deviations are different answers.
+APART_SIGMAS = 4.0
+
+
+@dataclass
+class Finding:
+    """A model with its uncertainty.
+
+    Attributes:
+        uncertainty: the covariance of its azimuths, elevations if searched, and offsets.
+        offsets_agreed: no answer that is nearly as likely puts an antenna somewhere else.
+    """
+
+    model: Model
+    uncertainty: np.ndarray
+    status: Status
+    offsets_agreed: bool = True
+
+
+def judge(search: Search) -> Finding | None:
+    """The search's best model, or None if it explains no more than it would of noise."""
+    problem, best = search.problem, search.best
+    likelihood = problem.likelihood
+    # Each further source fitted to noise gains about the logarithm of the number of beams.
+    by_chance = problem.source_price + (best.sources - 1) * np.log(problem.sector.cells)
+    if best.sources == 0 or likelihood.blank(False, best.uneven).score - best.score < by_chance:
+        return None
+
+    finding = Finding(best, likelihood.uncertainty(best), Status.OK)
+    least = problem.cost(best)
+    for cost, model in search.optima:
+        if cost < least + RIVAL_MARGIN and model is not best:
+            if _offsets_differ(problem, finding, model):
+                finding.offsets_agreed = False
+            spare = model.sources < best.sources and cost < least
+            if spare or not finding.offsets_agreed or directions_differ(problem, finding, model):
+                finding.status = Status.AMBIGUOUS
+    check_geometry(problem, finding)
+    return finding
+
+
+def check_geometry(problem: Problem, finding: Finding) -> None:
+    """Marks what the array cannot settle in any frame: a mirror image, or too few fixed points."""
+    mirrored = problem.sector.reflected(finding.model.angles) is not None
+    if mirrored or problem.channels - len(problem.prior.movable) < 2:
+        finding.status = Status.AMBIGUOUS
+        finding.offsets_agreed = False
+
+
+def directions_differ(problem: Problem, finding: Finding, other: Model, floor: float = 0) -> bool:
+    """Whether the two sets of sources cannot be paired within the error bars, or within `floor`."""
+    best = finding.model
+    angles, others = best.angles, other.angles
+    if other.sources == 0:
+        return False
+    variance = finding.uncertainty.diagonal()[: problem.sector.axes * best.sources]
+    spread = variance[: best.sources] * np.cos(angles[:, 1]) ** 2
+    if problem.sector.axes == 2:
+        spread = spread + variance[best.sources :]
+    allowed = np.maximum(APART_SIGMAS**2 * spread, floor**2)
+    cosines = unit_vectors(*np.degrees(angles).T) @ unit_vectors(*np.degrees(others).T).T
+    close = 2 - 2 * cosines <= allowed[:, None] + 1e-14
+    ours_paired, theirs_paired = close.any(axis=1).all(), close.any(axis=0).all()
+    return not (
+        (ours_paired or other.sources < best.sources)
+        and (theirs_paired or other.sources > best.sources)
+    )
+
+
+def _offsets_differ(problem: Problem, finding: Finding, other: Model) -> bool:
+    change = (other.offsets - finding.model.offsets)[
+        problem.prior.movable, : problem.setting.offset_axes
+    ].ravel()
+    variance = finding.uncertainty.diagonal()[problem.sector.axes * finding.model.sources :]
+    return bool((change**2 > APART_SIGMAS**2 * variance).any())
