@@ -9,6 +9,9 @@ from typing import Any
 
 _HOMES = {
     # Estimation
+    "estimate": "core.estimator",
+    "Tracker": "io.tracker_file",
+    "cramer_rao_bound": "core.bounds",
     "Estimate": "core.result",
     "Status": "core.result",
     # Files

@@ -1,0 +1,103 @@
+"""Following a scene from one frame to the next, with a global search only when it is needed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .estimator import likeliest
+from .native import Model
+from .problem import Problem
+from .result import Status
+from .verdict import Finding, check_geometry
+
+# A scene that is followed is searched afresh after 1, 2, 4 ... frames, then every this many.
+LONGEST_TRUST = 256
+
+
+@dataclass
+class Sighting:
+    """A finding, with what tells whether the next frame still shows the same scene.
+
+    Attributes:
+        fit, residual: as `Problem.fit` and `Likelihood.residual` give them.
+        clear_sources: how many of the sources were significant at the last search.
+        opening: the most that one more source would have gained then.
+        trust: the frames for which the last search is believed; `age` counts them.
+        steps: scoring steps spent on this frame.
+    """
+
+    problem: Problem
+    finding: Finding
+    fit: float
+    residual: np.ndarray
+    clear_sources: int
+    opening: float
+    steps: int
+    trust: int = 1
+    age: int = 0
+
+
+def follow(problem: Problem, last: Sighting, usual_fit: float) -> Sighting | None:
+    """The last scene fitted to a new frame; None if it no longer holds, or is due for a search."""
+    if last.age >= last.trust or problem.frame.live != last.problem.frame.live:
+        return None
+    likelihood, before = problem.likelihood, last.finding.model
+    model = likelihood.fit(likelihood.at_prior(before), 12, 0.02)
+    residual = likelihood.residual(model)
+    fit = problem.fit(model, residual)
+    if not is_usual(problem, model, fit, usual_fit):
+        return None
+    clear, opening = _outline(problem, model)
+    if clear.sum() != last.clear_sources or opening > max(problem.source_price, 2 * last.opening):
+        return None
+    if not clear.any() or _turn(before, model)[clear].max() > 0.25 * problem.sector.beam:
+        return None
+    finding = replace(last.finding, model=model, uncertainty=likelihood.uncertainty(model))
+    check_geometry(problem, finding)
+    steps = model.iterations - before.iterations
+    return Sighting(
+        problem, finding, fit, residual, last.clear_sources, last.opening, steps, last.trust,
+        last.age + 1,
+    )  # fmt: skip
+
+
+def search(problem: Problem, sources: int | None, last: Sighting | None) -> Sighting | None:
+    """A global search, with the last scene as one more start; None if there is no signal."""
+    likelihood, seeds = problem.likelihood, []
+    if last is not None and problem.frame.live == last.problem.frame.live:
+        seeds.append(likelihood.start(last.finding.model, last.finding.model.angles))
+    finding = likeliest(problem, sources, seeds)
+    if finding is None:
+        return None
+    model = finding.model
+    residual = likelihood.residual(model)
+    clear, opening = _outline(problem, model)
+    fit = problem.fit(model, residual)
+    sighting = Sighting(problem, finding, fit, residual, clear.sum(), opening, model.iterations)
+    if last is not None and _same_scene(last.finding, finding):
+        sighting.trust = (
+            min(2 * last.trust, LONGEST_TRUST) if last.age >= last.trust else last.trust
+        )
+        sighting.age = 0 if last.age >= last.trust else last.age
+    return sighting
+
+
+def is_usual(problem: Problem, model: Model, fit: float, usual_fit: float) -> bool:
+    """Whether a fit is no worse than chance, and the model error seen so far, would make it."""
+    return fit < (1 + 3.5 * problem.scatter(model)) + 1.5 * max(usual_fit - 1.1, 0)
+
+
+def _outline(problem: Problem, model: Model) -> tuple[np.ndarray, float]:
+    """Which sources are significant, and what one more would gain."""
+    clear = problem.likelihood.significance(model) > problem.source_price
+    return clear, problem.likelihood.openings(model, -1, 1, problem.sharp)[1][0]
+
+
+def _turn(before: Model, after: Model) -> np.ndarray:
+    change = after.angles - before.angles
+    return np.hypot(np.sin(change[:, 0] / 2) * 2 * np.cos(after.angles[:, 1]), change[:, 1])
+
+
+def _same_scene(before: Finding, after: Finding) -> bool:
+    turned_doubtful = before.status is Status.OK and after.status is not Status.OK
+    return before.model.sources == after.model.sources and not turned_doubtful

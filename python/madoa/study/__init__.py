@@ -1,0 +1,1 @@
+"""Monte Carlo experiments: random scenes, trials, and the figures made from them."""
