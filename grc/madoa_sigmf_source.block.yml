@@ -23,6 +23,13 @@ parameters:
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
+-   id: reference
+    label: With Reference
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
 
 outputs:
 -   domain: stream
@@ -35,7 +42,13 @@ asserts:
 
 templates:
     imports: from gnuradio import madoa
-    make: madoa.sigmf_source(${path}, channels=${channels}, repeat=${repeat}, realtime=${realtime})
+    make: |-
+        madoa.sigmf_source(
+            ${path},
+            channels=${channels},
+            repeat=${repeat},
+            realtime=${realtime},
+            reference=${reference})
 
 documentation: |-
     Replays a SigMF recording as if it were the radio, one output for each channel. It reads interleaved files, collections and archives, in every complex datatype.
@@ -46,5 +59,6 @@ documentation: |-
     Channels: how many it holds. Another count is an error.
     Repeat: start again at the end, after a tagged gap. Not for a recording in which antennas move.
     Real Time: keep to the recorded sample rate, so that no Throttle is needed.
+    With Reference: also replay the stretches that hold a calibration signal, for a Channel Calibration block. Otherwise they are left out, as gaps.
 
 file_format: 1

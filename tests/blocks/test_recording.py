@@ -108,6 +108,20 @@ def test_a_repeat_follows_a_gap_and_real_time_is_never_early(tmp_path):
     assert tags_of(sinks[0], "madoa_gap")[:2] == [(1000, 0), (2000, 0)]
 
 
+@pytest.mark.parametrize("reference", [False, True])
+def test_a_calibration_signal_is_replayed_only_when_asked(tmp_path, reference):
+    switches = [(100, True), (300, False)]
+    tags = radio_tags(0, 5.0) + [tag(at, "madoa_reference", on) for at, on in switches]
+    record(tmp_path / "r", Z[:, :400], tags + radio_tags(200, 6.0))
+    top, source = gr.top_block(), madoa.sigmf_source(tmp_path / "r", reference=reference)
+    sinks = tap(top, source, 3)
+    top.run()
+    kept = np.r_[:400] if reference else np.r_[:100, 300:400]
+    np.testing.assert_array_equal(samples_of(sinks), Z[:, kept])
+    assert tags_of(sinks[1], "madoa_reference") == (switches if reference else [])
+    assert [at for at, _ in tags_of(sinks[1], "madoa_gap")] == [200 if reference else 100]
+
+
 def assert_holds_the_ramp(path, length):
     with open_sigmf(path) as recording:
         assert recording.length == length

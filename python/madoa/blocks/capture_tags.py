@@ -10,10 +10,12 @@ from gnuradio import gr
 
 from ..io.recording import Capture
 
-KEYS = ("rx_time", "rx_rate", "rx_freq", "madoa_gap", "madoa_restart")
+KEYS = ("rx_time", "rx_rate", "rx_freq", "madoa_gap", "madoa_restart", "madoa_reference")
 
 
-def add_tags(block: gr.basic_block, channels: int, offset: int, capture: Capture) -> None:
+def add_tags(
+    block: gr.basic_block, channels: int, offset: int, capture: Capture, was_reference: bool = False
+) -> None:
     """Describe a stretch on every output, as the stock radio sources do."""
     values = []
     if capture.time is not None:
@@ -27,6 +29,8 @@ def add_tags(block: gr.basic_block, channels: int, offset: int, capture: Capture
     ):
         if value is not None:
             values.append((key, encode(value)))
+    if capture.is_reference != was_reference:
+        values.append(("madoa_reference", pmt.from_bool(capture.is_reference)))
     for channel in range(channels):
         for key, value in values:
             block.add_item_tag(channel, offset, pmt.intern(key), value)
@@ -40,6 +44,7 @@ def capture_after(previous: Capture, sample: int, tags: Mapping[str, Any]) -> Ca
     rate_hz = previous.sample_rate_hz
     lost = int(_positive(tags["madoa_gap"]) or 0) if "madoa_gap" in tags else None
     stated = _time(tags.get("rx_time"))
+    switch = tags.get("madoa_reference")
     capture = Capture(
         sample,
         _positive(tags.get("rx_freq")) or previous.frequency_hz,
@@ -47,9 +52,11 @@ def capture_after(previous: Capture, sample: int, tags: Mapping[str, Any]) -> Ca
         stated or (None if lost == 0 else previous.at(sample + (lost or 0)).time),
         lost,
         pmt.write_string(tags["madoa_restart"]) if "madoa_restart" in tags else None,
+        previous.is_reference if switch is None else pmt.is_true(switch),
     )
     retuned = (capture.frequency_hz, capture.sample_rate_hz) != (previous.frequency_hz, rate_hz)
-    if not sample or retuned or lost is not None or capture.restart:
+    switched = capture.is_reference != previous.is_reference
+    if not sample or retuned or switched or lost is not None or capture.restart:
         return capture
     lateness_s = capture.lateness_s(previous)
     if stated is None or lateness_s is None or rate_hz is None:

@@ -13,6 +13,7 @@ from gnuradio import gr
 from ..core import checks
 from ..io.array_file import as_array
 from ..io.atomic import PathLike
+from ..io.recording import Capture
 from ..io.sigmf.reader import open_sigmf
 from . import capture_tags
 from .messages import to_pmt
@@ -38,6 +39,8 @@ class sigmf_source(gr.sync_block):
         channels: the count to insist on. Default: the recording's.
         repeat: start again at the end, after a gap. A recording with moves cannot be repeated.
         realtime: deliver samples at their recorded rate, not as fast as they are taken.
+        reference: also replay the stretches that hold a calibration signal, tagged for a
+            channel_calibration block. Default: leave them out, as gaps.
 
     Attributes:
         array: the madoa.Array at the first sample, or None if the recording has none.
@@ -52,16 +55,17 @@ class sigmf_source(gr.sync_block):
         channels: int | None = None,
         repeat: bool = False,
         realtime: bool = False,
+        reference: bool = False,
     ) -> None:
         recording = open_sigmf(path)
         weakref.finalize(self, recording.close)
-        stretches = recording.stretches()
+        stretches = recording.stretches(reference)
         if channels is not None and checks.whole("channels", channels, 1) != recording.channels:
             raise ValueError(
                 f"{path} has {recording.channels} channel(s), not {channels}; set channels to that"
             )
         if not stretches:
-            raise ValueError(f"{path} holds no samples; the recording ended before its first one")
+            raise ValueError(f"{path} holds no samples of the antennas; it ended before the first")
         if repeat and recording.motions:
             raise ValueError(
                 f"the antennas move in {path}, so it cannot be looped; turn repeat off"
@@ -75,8 +79,9 @@ class sigmf_source(gr.sync_block):
         self.sample_rate_hz = stretches[0][0].sample_rate_hz
         self.error: Exception | None = None
         self._recording, self._repeat, self._realtime = recording, repeat, realtime
+        self._all_stretches = stretches
         self._stretches, self._motions = deque(stretches), deque(recording.motions)
-        self._capture = stretches[0][0]
+        self._capture = Capture()
         self._next = self._end = 0
         self._due_s = 0.0
 
@@ -103,13 +108,14 @@ class sigmf_source(gr.sync_block):
 
     def _begin_stretch(self) -> bool:
         if not self._stretches and self._repeat:
-            self._stretches.extend(self._recording.stretches())
+            self._stretches.extend(self._all_stretches)
         if not self._stretches:
             return False
         capture, end = self._stretches.popleft()
         if self._end and capture.start != self._end:
             capture = replace(capture, lost=0)
-        capture_tags.add_tags(self, self.channels, self.nitems_written(0), capture)
+        offset = self.nitems_written(0)
+        capture_tags.add_tags(self, self.channels, offset, capture, self._capture.is_reference)
         self._capture, self._next, self._end = capture, capture.start, end
         return True
 

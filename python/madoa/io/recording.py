@@ -70,11 +70,11 @@ class Recording:
     captures: list[Capture] = field(default_factory=lambda: [Capture()])
     motions: list[dict[str, Any]] = field(default_factory=list)
 
-    def stretches(self) -> list[tuple[Capture, int]]:
-        """Each capture that holds samples of the scene, and the sample at which it ends."""
+    def stretches(self, reference: bool = False) -> list[tuple[Capture, int]]:
+        """Each capture that holds samples of the scene, or the `reference` too, and its end."""
         ends = [capture.start for capture in self.captures[1:]] + [self.length]
         pairs = zip(self.captures, ends, strict=True)
-        return [(c, end) for c, end in pairs if end > c.start and not c.is_reference]
+        return [(c, end) for c, end in pairs if end > c.start and (reference or not c.is_reference)]
 
     def close(self) -> None:
         self.files.close()

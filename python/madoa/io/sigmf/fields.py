@@ -113,6 +113,7 @@ def capture_fields(capture: Capture, global_rate_hz: float | None) -> Json:
             "madoa:sample_rate": None if rate_hz == global_rate_hz else rate_hz,
             "madoa:gap": capture.lost,
             "madoa:restart": capture.restart,
+            "spatial:calibration": {"caltype": "xcorr"} if capture.is_reference else None,
         }
     )
 
