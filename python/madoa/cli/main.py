@@ -31,9 +31,8 @@ def _report(prefix: str, text: object) -> None:
     print(f"{prefix}: {' '.join(str(text).split())}", file=sys.stderr)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run ``madoa`` with these arguments and return its exit status."""
-    words = sys.argv[1:] if argv is None else list(argv)
+def _dispatch(words: list[str]) -> int:
+    """Only the subcommand that is named is imported, so each starts quickly."""
     parser = _Parser(prog="madoa", description="Direction finding with movable antennas.")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
@@ -41,12 +40,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words[:1] == [name]:
             module = import_module(f".{name}", __package__)
             module.configure(command)
-    args = parser.parse_args(words)
-    prefix = f"madoa {args.command}"
+            return module.run(command.parse_args(words[1:]))
+    parser.parse_args(words)
+    parser.error("the command must come first")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``madoa`` with these arguments and return its exit status."""
+    words = sys.argv[1:] if argv is None else list(argv)
+    prefix = " ".join(["madoa", *words[:1]])
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report(f"{prefix}: warning", message)
-            return module.run(args)
+            status = _dispatch(words)
+        sys.stdout.flush()
+        return status
     except BrokenPipeError:
         # The reader has gone, as after `| head`; keep the interpreter's last flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -57,4 +65,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _report(prefix, f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ValueError, RuntimeError, ImportError, MemoryError) as error:
         _report(prefix, str(error) or type(error).__name__)
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        _report(prefix, f"internal error, {error!r}; run it with PYTHONDEVMODE=1 to see where")
     return 1

@@ -1,0 +1,95 @@
+"""The covariance frames of ``madoa estimate``'s input, from samples or from ready matrices."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..core.geometry import Geometry
+from ..io import framing
+from ..io.array_file import Array, recorded_array
+from ..io.recording import Capture
+from ..io.sample_files import Covariances, open_samples
+
+Advance = Callable[[int], object]
+
+
+@dataclass(frozen=True, eq=False)
+class InputFrame:
+    """One matrix, and for a recording, the stream's state at its first sample."""
+
+    number: int
+    matrix: np.ndarray
+    snapshots: int
+    capture: Capture | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """``frames(advance)`` reads the file, and tells `advance` of `size` units of work in all."""
+
+    array: Geometry
+    size: int
+    unit: str
+    frames: Callable[[Advance], Iterator[InputFrame]]
+    motions: list[dict[str, Any]] = field(default_factory=list)
+
+
+def open_covariances(args: Namespace, files: ExitStack) -> Input:
+    if len(args.input) > 1:
+        raise ValueError("--covariance takes one file; stack the matrices in it")
+    if args.array is None:
+        raise ValueError("--covariance needs --array, since a matrix holds no antenna positions")
+    array = Array.load(args.array)
+    matrices = Covariances(args.input[0], array.channels, args.variable)
+    files.enter_context(closing(matrices))
+    if args.snapshots is None:
+        raise ValueError(
+            "--covariance needs --snapshots T, the samples behind each matrix, since the error "
+            "bars depend on it"
+        )
+
+    def frames(advance: Advance) -> Iterator[InputFrame]:
+        for number, matrix in enumerate(matrices):
+            yield InputFrame(number, matrix, args.snapshots)
+            advance(1)
+
+    return Input(array, len(matrices), "frames", frames)
+
+
+def open_recording(args: Namespace, files: ExitStack) -> Input:
+    given = None if args.array is None else Array.load(args.array)
+    recording = open_samples(args.input, given.channels if given else None, args.variable)
+    files.enter_context(recording)
+    array = given or recorded_array(recording)
+    runs = framing.runs(recording, args.snapshots)
+    if not runs:
+        longest = max((end - c.start for c, end in recording.stretches()), default=0)
+        if not longest:
+            raise ValueError(f"{recording.name}: it holds no samples")
+        raise ValueError(
+            f"{recording.name}: it has at most {longest} samples in a row, which is fewer than "
+            f"--snapshots {args.snapshots}; lower that, or leave it out"
+        )
+    tuned_hz = runs[0][0].frequency_hz
+    if given and tuned_hz and abs(tuned_hz / given.frequency_hz - 1) > 0.01:
+        warnings.warn(
+            f"{args.array} says {given.frequency_hz / 1e6:g} MHz, but the recording was made at "
+            f"{tuned_hz / 1e6:g} MHz; the wavelength follows the recording",
+            stacklevel=1,
+        )
+
+    def frames(advance: Advance) -> Iterator[InputFrame]:
+        number = 0
+        for capture, length, count in runs:
+            matrices = framing.covariances(recording, capture.start, length, count, advance)
+            for index, matrix in enumerate(matrices):
+                yield InputFrame(number, matrix, length, capture.at(capture.start + index * length))
+                number += 1
+
+    size = sum(length * count for _, length, count in runs)
+    return Input(array, size, "samples", frames, recording.motions)

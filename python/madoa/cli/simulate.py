@@ -1,0 +1,116 @@
+"""``madoa simulate``: the samples of a scene, with its array and its truth beside them."""
+
+import argparse
+import errno
+import shlex
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..io import atomic
+from ..io.array_file import Array, as_array
+from ..io.sample_writers import RAW, files_for, write_samples
+from ..io.scene_file import load_scene, save_truth
+from ..io.sigmf.names import is_sigmf
+from ..sim.scene import Scene, Source, paper_scene
+from . import arguments
+from .progress import progress_bar
+
+_PIECE = 1 << 13
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "With no options, the scene is the paper's: 12 antennas and 4 sources. Beside the samples "
+        "go NAME.array.yaml and NAME.truth.json, which is a scene file that gives the same samples."
+    )
+    add = parser.add_argument
+    add(
+        "output",
+        type=Path,
+        metavar="OUTPUT",
+        help="NAME.sigmf-meta, NAME.npy, NAME.mat, or NAME.cf32 for one raw file a channel",
+    )
+    add("--scene", metavar="FILE", help="a scene file: the array, its faults and the sources")
+    add("--array", metavar="FILE", help="an array file, in place of the paper's array")
+    add(
+        "--directions",
+        type=float,
+        nargs="+",
+        metavar="DEG",
+        help="the sources' azimuths (default: drawn from 30 to 150)",
+    )
+    add("--snr", type=float, metavar="DB", help="of each source at one antenna (default: 10)")
+    add(
+        "--samples",
+        type=arguments.count,
+        default=10_000,
+        metavar="N",
+        help="for each channel (default: %(default)s)",
+    )
+    add("--seed", type=int, metavar="N", help="of all that is drawn (default: the scene's, or 0)")
+    add("--overwrite", action="store_true", help="replace files that exist")
+
+
+def run(args: argparse.Namespace) -> int:
+    scene = _scene(args)
+    array, output = as_array(scene.array), args.output
+    data = files_for(output, array.channels)
+    array_path, truth_path = output.with_suffix(".array.yaml"), output.with_suffix(".truth.json")
+    for path in (*data, array_path, truth_path):
+        atomic.check_free(path, args.overwrite)
+    size = 8 * array.channels * args.samples
+    if size > shutil.disk_usage(output.parent).free:
+        problem = f"{size / 1e9:.3g} GB do not fit on its disk; ask for fewer --samples"
+        raise OSError(errno.ENOSPC, problem, str(output))
+
+    pieces = _pieces(scene, args.samples)
+    write_samples(
+        output, pieces, args.samples, array, scene.sample_rate_hz, overwrite=args.overwrite
+    )
+    array.save(array_path, overwrite=args.overwrite)
+    save_truth(scene, truth_path, array_path.name, overwrite=args.overwrite)
+
+    directions = ", ".join(f"{source.azimuth_deg:.2f}" for source in scene.sources)
+    print(
+        f"Wrote {args.samples} samples of {array.channels} channels; the truth is in {truth_path}"
+    )
+    print(f"Sources at azimuth (deg): {directions or 'none'}")
+    print(f"Next: madoa estimate {_input_words(output, array_path)}")
+    return 0
+
+
+def _scene(args: argparse.Namespace) -> Scene:
+    if args.scene is not None:
+        for name in ("array", "directions", "snr"):
+            if getattr(args, name) is not None:
+                raise ValueError(f"--{name} cannot go with --scene; set it in the scene file")
+        return load_scene(args.scene, seed=args.seed)
+    paper = paper_scene(args.seed or 0)
+    array = paper.array if args.array is None else Array.load(args.array)
+    sources = list(paper.sources[: max(array.channels // 3, 1)])
+    if args.directions:
+        sources = [Source(azimuth) for azimuth in args.directions]
+    if args.snr is not None:
+        sources = [replace(source, snr_db=args.snr) for source in sources]
+    return Scene(array, sources, seed=paper.seed)
+
+
+def _pieces(scene: Scene, length: int) -> Iterator[np.ndarray]:
+    with progress_bar(length, "samples") as bar:
+        for done in range(0, length, _PIECE):
+            piece = scene.samples(min(_PIECE, length - done))
+            yield piece
+            bar.update(piece.shape[1])
+
+
+def _input_words(output: Path, array_path: Path) -> str:
+    if is_sigmf(output):
+        return shlex.quote(str(output))
+    name = shlex.quote(str(output))
+    if output.suffix.lower() in RAW:
+        name = f"{shlex.quote(str(output.with_suffix('')))}-ch*{output.suffix}"
+    return f"{name} --array {shlex.quote(str(array_path))}"
