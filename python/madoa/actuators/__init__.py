@@ -1,0 +1,1 @@
+"""One small interface to motors, and one file for each kind of controller."""

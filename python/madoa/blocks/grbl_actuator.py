@@ -1,0 +1,28 @@
+"""GRBL controllers as a block."""
+
+from ..actuators.actuator_file import load_boards
+from ..actuators.grbl import Grbl
+from ..core.geometry import Geometry
+from ..io.array_file import as_array
+from ..io.atomic import PathLike
+from .actuator_block import actuator_block
+
+
+class grbl_actuator(actuator_block):
+    """Moves antennas with GRBL 1.1, grblHAL or FluidNC controllers. It never unlocks or homes them.
+
+    `path` names an actuator file. The ports and the other arguments are those of `actuator_block`;
+    no serial port is opened until it is armed.
+    """
+
+    def __init__(
+        self,
+        array: Geometry | PathLike,
+        path: PathLike,
+        *,
+        armed: bool = False,
+        timeout_s: float = 30.0,
+    ) -> None:
+        array = as_array(array)
+        motors = Grbl(load_boards(path, array), array.channels)
+        super().__init__(motors, array, armed=armed, timeout_s=timeout_s)
