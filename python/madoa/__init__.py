@@ -29,6 +29,12 @@ _HOMES = {
     "array_simulator": "blocks.array_simulator",
     # Radios
     # Messages and motion
+    "Actuator": "actuators.interface",
+    "actuator_block": "blocks.actuator_block",
+    "ape_publisher": "blocks.ape_publisher",
+    "selfcal_music": "blocks.selfcal_music",
+    "grbl_actuator": "blocks.grbl_actuator",
+    "sim_actuator": "blocks.sim_actuator",
     "from_pmt": "blocks.messages",
     "to_pmt": "blocks.messages",
     # Display

@@ -15,10 +15,13 @@ all that follow until the next one. It is a dictionary:
     time_s          double   the radio's time at sample_offset; only after rx_time and rx_rate tags
 """
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 import pmt
 from gnuradio import gr
+
+from .messages import from_pmt
 
 FRAME_TAG = pmt.intern("madoa_frame")
 
@@ -46,6 +49,19 @@ class Frame:
             time_s += samples / self.sample_rate_hz
         return replace(self, sample_offset=self.sample_offset + samples, time_s=time_s)
 
+    def merged(self, count: int) -> "Frame":
+        """The mean of this frame and those after it, `count` in all."""
+        fresh, extra = count * self.fresh, (count - 1) * self.step
+        return replace(
+            self, length=self.length + extra, snapshots=max(self.snapshots, fresh), fresh=fresh
+        )
+
+    def leads_to(self, other: "Frame", count: int) -> bool:
+        """Whether `other` comes `count` places later, with no break or new setting in between."""
+        names = ("sample_offset", "length", "step", "segment", "frequency_hz", "sample_rate_hz")
+        expected = self.later(count)
+        return all(getattr(expected, name) == getattr(other, name) for name in names)
+
 
 class FrameReader:
     """Follows the tags on a block's first input. Untagged frames count `snapshots` samples each."""
@@ -53,15 +69,32 @@ class FrameReader:
     def __init__(self, snapshots: int) -> None:
         self._item = 0
         self._frame = Frame(0, snapshots, snapshots, snapshots, snapshots)
+        self._ahead: deque[tuple[int, Frame]] = deque()
+        self._read_to = 0
 
-    def read(self, block: gr.basic_block, count: int) -> list[Frame]:
-        """Describe the next `count` items; call it in `work`, for every item consumed."""
-        first = block.nitems_read(0)
-        tags = block.get_tags_in_range(0, first, first + count, FRAME_TAG)
-        tagged = {tag.offset: tag.value for tag in tags}
-        frames = []
-        for item in range(first, first + count):
-            if item in tagged:
-                self._item, self._frame = item, Frame(**pmt.to_python(tagged[item]))
-            frames.append(self._frame.later(item - self._item))
-        return frames
+    def look(self, block: gr.basic_block, first: int, end: int) -> list[gr.tag_t]:
+        """Read the tags of the items from `first` up to `end`. Returns new ones of other keys."""
+        others = []
+        tags = block.get_tags_in_range(0, max(first, self._read_to), end)
+        self._read_to = end
+        for tag in sorted(tags, key=lambda tag: tag.offset):
+            if pmt.eq(tag.key, FRAME_TAG):
+                self._ahead.append((tag.offset, Frame(**from_pmt(tag.value))))
+            else:
+                others.append(tag)
+        return others
+
+    def frame(self, item: int) -> Frame:
+        """Describe an item that has been looked at. Calls must not go back."""
+        while self._ahead and self._ahead[0][0] <= item:
+            self._item, self._frame = self._ahead.popleft()
+        return self._frame.later(item - self._item)
+
+    def unbroken(self, item: int, most: int) -> int:
+        """How many frames from `item` on may be merged, up to `most`. Call `frame` first."""
+        for tagged, frame in self._ahead:
+            if tagged >= item + most:
+                break
+            if not self._frame.leads_to(frame, tagged - self._item):
+                return tagged - item
+        return most

@@ -23,7 +23,11 @@ class BadMessage(ValueError):
 
 def to_pmt(fields: Mapping[str, Any]) -> Any:
     """A message with these fields and ``version``. A field that is None is left out."""
-    message = _VERSION_ONLY
+    return extended(_VERSION_ONLY, fields)
+
+
+def extended(message: Any, fields: Mapping[str, Any]) -> Any:
+    """A message with further fields. It shares those of `message`, which saves encoding them."""
     for name, value in fields.items():
         if value is not None and name != "version":
             message = pmt.acons(_key(name), _encode(name, value), message)
