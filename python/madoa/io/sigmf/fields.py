@@ -149,6 +149,8 @@ def checked_motion(fields: Any, channels: int) -> Json:
         else:
             motion[name] = checks.real(name, value)
     motion["sample_offset"] = checks.whole("sample_offset", motion.get("sample_offset"), 0, 2**63)
+    if "epoch" in motion:
+        motion["epoch"] = checks.whole("epoch", motion["epoch"], 0, 2**63)
     for name, size in (("move_m", 2 * channels), ("positions_m", 3 * channels)):
         if name in motion and np.shape(motion[name]) != (size,):
             raise ValueError(f"a move's {name} must be {size} numbers")
