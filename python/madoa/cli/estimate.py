@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..core.estimator import METHODS, check_settings
-from ..core.geometry import Geometry
-from ..core.sector import Sector
+from ..core.estimator import METHODS
+from ..core.finder import Finder, Settings
+from ..core.tracker import Tracker
 from ..io.result_log import CsvLog, JsonLog, estimate_fields, open_log
 from . import arguments
 from .input_frames import Input, open_covariances, open_recording
@@ -67,31 +67,33 @@ def run(args: argparse.Namespace) -> int:
         plots.check_name(args.plot)
     with ExitStack() as files:
         source = (open_covariances if args.covariance else open_recording)(args, files)
-        _sector(source.array, args)
+        finder = _finder(source, args)
         logs: list[JsonLog | CsvLog] = [JsonLog(sys.stdout)] if args.json else []
         if args.log:
             logs.append(files.enter_context(open_log(args.log, args.overwrite)))
         table = None if args.json else Table(args.elevation is not None)
-        last = _report(source, logs, table, args)
+        last = _report(source, finder, logs, table)
     if table:
         _print_summary(table, last, args)
     if args.plot:
-        title = f"{Path(args.input[0]).name}, frame {last.frame.number}, method {args.method}"
-        sector = _sector(last.array, args)
+        title = f"{Path(source.name).name}, frame {last.frame.number}, method {args.method}"
+        sector = finder.settings.sector(last.array)
         plots.save(
             plots.draw(last.frame.matrix, last.array, sector, last.estimate, title), args.plot
         )
     return 0
 
 
-def _sector(array: Geometry, args: argparse.Namespace) -> Sector:
-    """The directions to search; a complaint about them names the flag."""
+def _finder(source: Input, args: argparse.Namespace) -> Finder:
+    """A complaint about the settings names the flag."""
+    settings = Settings(args.sources, args.method, args.azimuth, args.elevation, args.track)
     try:
-        settings = (args.sources, args.method, args.azimuth, args.elevation)
-        return check_settings(array, *settings)[0].sector
+        settings.sector(source.array)
     except ValueError as error:
         flagged = re.sub(r"^sources\b|\b(azimuth|elevation)_deg\b", _as_flag, str(error))
         raise ValueError(flagged) from None
+    tracker = Tracker(source.array, args.sources, args.azimuth, args.elevation)
+    return Finder(tracker, settings, source.motions)
 
 
 def _as_flag(name: re.Match[str]) -> str:
@@ -99,12 +101,12 @@ def _as_flag(name: re.Match[str]) -> str:
 
 
 def _report(
-    source: Input, logs: list[JsonLog | CsvLog], table: Table | None, args: argparse.Namespace
+    source: Input, finder: Finder, logs: list[JsonLog | CsvLog], table: Table | None
 ) -> Outcome:
     """Write out every frame, and return the last that held a signal, or else the last."""
     last = None
     with progress_bar(source.size, source.unit) as bar:
-        for outcome in outcomes(source, bar.update, args):
+        for outcome in outcomes(source, finder, bar.update):
             with above(bar):
                 for log in logs:
                     log.write(outcome.place | estimate_fields(outcome.estimate))

@@ -12,7 +12,7 @@ import numpy as np
 from ..core.geometry import Geometry
 from ..io import framing
 from ..io.array_file import Array, recorded_array
-from ..io.recording import Capture
+from ..io.recording import Capture, Recording
 from ..io.sample_files import Covariances, open_samples
 
 Advance = Callable[[int], object]
@@ -32,6 +32,7 @@ class InputFrame:
 class Input:
     """``frames(advance)`` reads the file, and tells `advance` of `size` units of work in all."""
 
+    name: str
     array: Geometry
     size: int
     unit: str
@@ -58,7 +59,7 @@ def open_covariances(args: Namespace, files: ExitStack) -> Input:
             yield InputFrame(number, matrix, args.snapshots)
             advance(1)
 
-    return Input(array, len(matrices), "frames", frames)
+    return Input(args.input[0], array, len(matrices), "frames", frames)
 
 
 def open_recording(args: Namespace, files: ExitStack) -> Input:
@@ -92,4 +93,17 @@ def open_recording(args: Namespace, files: ExitStack) -> Input:
                 number += 1
 
     size = sum(length * count for _, length, count in runs)
-    return Input(array, size, "samples", frames, recording.motions)
+    return Input(recording.name, array, size, "samples", frames, _motions(recording, array))
+
+
+def _motions(recording: Recording, array: Geometry) -> list[dict[str, Any]]:
+    """An array file that corrects the recorded positions corrects the later layouts alike."""
+    if recording.array is None:
+        return recording.motions
+    shift_m = (array.positions_m - recording.array.positions_m).ravel()
+    return [
+        motion | {"positions_m": motion["positions_m"] + shift_m}
+        if "positions_m" in motion
+        else motion
+        for motion in recording.motions
+    ]
