@@ -58,5 +58,11 @@ class array_simulator(Simulator):
             elevation_deg = checks.real("elevation_deg", elevation_deg, -90, 90)
         self._set_direction(index, checks.real("azimuth_deg", azimuth_deg), elevation_deg)
 
+    def set_azimuths_deg(self, azimuth_deg: ArrayLike) -> None:
+        """Put every source at a new azimuth now."""
+        azimuths = finite_array("azimuth_deg", azimuth_deg, (len(self.scene.sources),))
+        for source, azimuth in enumerate(azimuths):
+            self.set_direction(source, azimuth)
+
     def _index(self, source: int) -> int:
         return checks.whole("source", source, 0, len(self.scene.sources) - 1)
