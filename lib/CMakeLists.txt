@@ -5,14 +5,29 @@ add_library(madoa_generator STATIC sim/generator.cc)
 target_include_directories(madoa_generator PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(madoa_generator PUBLIC madoa_kernels)
 
+add_library(madoa_health STATIC health/health_meter.cc)
+target_link_libraries(madoa_health PUBLIC madoa_kernels)
+
+find_package(SoapySDR 0.8 CONFIG REQUIRED)
+add_library(madoaSimSupport MODULE soapy/sim_device.cc soapy/sim_front_end.cc soapy/sim_options.cc)
+target_link_libraries(madoaSimSupport PRIVATE madoa_generator SoapySDR)
+set_target_properties(madoaSimSupport PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/soapy)
+install(TARGETS madoaSimSupport LIBRARY DESTINATION ${MADOA_SOAPY_DIR})
+
 add_library(gnuradio-madoa SHARED
     blocks/array_simulator.cc
+    blocks/band_tagger.cc
+    blocks/channel_corrector.cc
     blocks/covariance_accumulator.cc
     blocks/frame_sums.cc
+    blocks/radio.cc
+    blocks/relay_block.cc
+    blocks/soapy_array_source.cc
     blocks/stream_tags.cc)
 target_include_directories(gnuradio-madoa PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(gnuradio-madoa PUBLIC gnuradio::gnuradio-runtime PRIVATE madoa_generator)
+target_link_libraries(gnuradio-madoa PUBLIC gnuradio::gnuradio-runtime
+    PRIVATE madoa_generator madoa_health SoapySDR)
 set_target_properties(gnuradio-madoa PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})

@@ -28,9 +28,6 @@ constexpr std::size_t output_buffer_bytes = 1 << 19;
 constexpr std::uint64_t tag_every_frames = 256;
 constexpr auto tag_every = std::chrono::milliseconds(20);
 
-// A stream that breaks before any frame is whole must not pile up tags.
-constexpr std::size_t max_waiting_tags = 1 << 16;
-
 class accumulator final : public covariance_accumulator
 {
 public:
@@ -44,7 +41,7 @@ public:
         set_relative_rate(1, samples_per_call);
         const std::size_t fit = output_buffer_bytes / (channels * channels * sizeof(gr_complex));
         set_min_output_buffer(
-            std::clamp<long>(2 * samples_per_call / d_sums.step(), 4, std::max<long>(fit, 4)));
+            0, std::clamp<long>(2 * samples_per_call / d_sums.step(), 4, std::max<long>(fit, 4)));
     }
 
     void set_frame(std::uint64_t snapshots, std::uint64_t overlap, double forgetting) override

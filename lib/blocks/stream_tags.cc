@@ -6,10 +6,7 @@
 namespace gr::madoa
 {
 
-namespace
-{
-
-std::optional<double> number(const pmt::pmt_t& value)
+std::optional<double> number_in(const pmt::pmt_t& value)
 {
     if (value && pmt::is_uint64(value))
         return static_cast<double>(pmt::to_uint64(value));
@@ -19,9 +16,12 @@ std::optional<double> number(const pmt::pmt_t& value)
     return std::nullopt;
 }
 
+namespace
+{
+
 std::optional<double> positive(const pmt::pmt_t& value)
 {
-    const auto found = number(value);
+    const auto found = number_in(value);
     return found > 0.0 ? found : std::nullopt;
 }
 
@@ -42,10 +42,7 @@ pmt::pmt_t time_tag(long long time_ns)
 
 stream_state::change stream_state::update(iterator first, iterator last)
 {
-    const auto find = [&](const pmt::pmt_t& key) {
-        const auto tag = std::find_if(first, last, [&](const auto& t) { return t.key == key; });
-        return tag == last ? pmt::pmt_t() : tag->value;
-    };
+    const auto find = [&](const pmt::pmt_t& key) { return value_of(key, first, last); };
     const auto rate = find(keys().rate), frequency = find(keys().frequency);
     const auto time = find(keys().time), gap = find(keys().gap), restart = find(keys().restart);
     if (!rate && !frequency && !time && !gap && !restart)
@@ -59,7 +56,8 @@ stream_state::change stream_state::update(iterator first, iterator last)
     }
     std::optional<instant> stated;
     if (time && pmt::is_tuple(time) && pmt::length(time) == 2) {
-        const auto whole = number(pmt::tuple_ref(time, 0)), part = number(pmt::tuple_ref(time, 1));
+        const auto whole = number_in(pmt::tuple_ref(time, 0)),
+                   part = number_in(pmt::tuple_ref(time, 1));
         if (whole && part)
             stated = instant{*whole, *part, offset};
     }
@@ -84,12 +82,34 @@ stream_state::change stream_state::update(iterator first, iterator last)
     return restarted ? change::restart : continuous ? change::none : change::gap;
 }
 
-std::optional<double> stream_state::time_s(std::uint64_t offset) const
+std::optional<stream_state::instant> stream_state::time_at(std::uint64_t offset) const
 {
-    if (!d_time || !rate_hz)
+    if (!d_time || (!rate_hz && offset != d_time->offset))
         return std::nullopt;
     const auto samples = static_cast<std::int64_t>(offset - d_time->offset);
-    return d_time->whole_s + (d_time->fraction_s + static_cast<double>(samples) / *rate_hz);
+    const double past_s = d_time->fraction_s + (samples ? samples / *rate_hz : 0);
+    return instant{d_time->whole_s + std::floor(past_s), past_s - std::floor(past_s), offset};
+}
+
+std::optional<double> stream_state::time_s(std::uint64_t offset) const
+{
+    const auto time = time_at(offset);
+    return time ? std::optional(time->whole_s + time->fraction_s) : std::nullopt;
+}
+
+pmt::pmt_t stream_state::time_tag(std::uint64_t offset) const
+{
+    const auto time = time_at(offset);
+    if (!time || !(time->whole_s >= 0 && time->whole_s < 0x1p63))
+        return {};
+    return pmt::make_tuple(pmt::from_uint64(time->whole_s), pmt::from_double(time->fraction_s));
+}
+
+pmt::pmt_t value_of(const pmt::pmt_t& key, stream_state::iterator first,
+                    stream_state::iterator last)
+{
+    const auto tag = std::find_if(first, last, [&](const gr::tag_t& t) { return t.key == key; });
+    return tag == last ? pmt::pmt_t() : tag->value;
 }
 
 void merge_tags(std::vector<gr::tag_t>& tags)

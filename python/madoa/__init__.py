@@ -28,6 +28,8 @@ _HOMES = {
     "paper_scene": "sim.scene",
     "array_simulator": "blocks.array_simulator",
     # Radios
+    "soapy_array_source": "blocks.soapy_array_source",
+    "channel_calibration": "blocks.channel_calibration",
     # Messages and motion
     "Actuator": "actuators.interface",
     "actuator_block": "blocks.actuator_block",

@@ -1,6 +1,7 @@
 """Feeding arrays and tags through stream blocks."""
 
 import threading
+from contextlib import contextmanager
 
 import numpy as np
 import pmt
@@ -76,3 +77,13 @@ def until(condition, seconds=60):
             return value
         pause.wait(0.005)
     raise TimeoutError("the condition never held")
+
+
+@contextmanager
+def running(top):
+    top.start()
+    try:
+        yield top
+    finally:
+        top.stop()
+        top.wait()

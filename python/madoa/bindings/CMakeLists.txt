@@ -6,8 +6,9 @@ function(madoa_add_binding name)
     set_target_properties(${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${MADOA_PACKAGE_DIR})
 endfunction()
 
-madoa_add_binding(_kernels SOURCES kernels.cc LIBRARIES madoa_generator)
+madoa_add_binding(_kernels SOURCES kernels.cc LIBRARIES madoa_generator madoa_health)
 madoa_add_binding(_blocks SOURCES blocks.cc LIBRARIES gnuradio-madoa)
+target_include_directories(_blocks PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 
 madoa_add_binding(_estimator SOURCES estimator.cc LIBRARIES madoa_estimator)
 target_compile_definitions(_estimator PRIVATE MADOA_MODULE=_estimator)

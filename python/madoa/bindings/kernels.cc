@@ -1,5 +1,6 @@
 // gnuradio.madoa._kernels: the sample kernels and the scene generator, without GNU Radio.
 #include "kernels/kernels.h"
+#include "health/health_meter.h"
 #include "sim/generator.h"
 
 #include <pybind11/complex.h>
@@ -67,11 +68,28 @@ py::array generate(const scene& truth, std::uint64_t first, std::size_t count)
     return samples;
 }
 
+// The dead channels and the clipping ones.
+py::tuple faulty(const py::array_t<std::complex<float>, py::array::c_style>& samples,
+                 double full_scale)
+{
+    if (samples.ndim() != 2 || samples.size() == 0 ||
+        samples.shape(0) > py::ssize_t{kernels::max_channels})
+        throw py::value_error("the meter takes 1 to 128 rows of samples");
+    std::vector<const float*> rows;
+    for (py::ssize_t m = 0; m < samples.shape(0); ++m)
+        rows.push_back(reinterpret_cast<const float*>(samples.data(m)));
+    health_meter meter(rows.size(), full_scale);
+    meter.add(rows.data(), rows.data(), samples.shape(1));
+    const channel_health health = meter.judge();
+    return py::make_tuple(health.dead, health.clipping);
+}
+
 } // namespace
 
 PYBIND11_MODULE(_kernels, module)
 {
     module.def("covariance", &any_covariance);
+    module.def("faulty_channels", &faulty);
     module.def("variant", [] { return kernels::chosen().name; });
     module.def("variants", [] {
         std::vector<std::string> names;

@@ -1,0 +1,242 @@
+#include "channel_corrector.h"
+
+#include "dc_tracker.h"
+#include "health/health_meter.h"
+#include "kernels/kernels.h"
+#include "record.h"
+#include "relay_block.h"
+
+#include <numeric>
+
+namespace gr::madoa
+{
+
+namespace
+{
+
+constexpr std::size_t health_samples = 4096;
+constexpr double health_every_s = 0.5, assumed_rate_hz = 1e6;
+
+class corrector_block final : public channel_corrector, public relay_block
+{
+public:
+    corrector_block(std::size_t channels, corrector::supervisor supervisor, bool remove_dc,
+                    double full_scale)
+        : gr::block("channel_calibration", streams(channels), streams(channels)),
+          relay_block(channels), d_supervisor(std::move(supervisor)), d_remove_dc(remove_dc),
+          d_dc(channels), d_ones(dc_tracker::block, 1), d_health(channels, full_scale),
+          d_in(channels), d_out(channels)
+    {
+        // The scheduler sizes the input buffers from this; they must hold the longest delay.
+        set_relative_rate(1, 16384);
+        for (const char* port : {"status", "health", "reference"})
+            message_port_register_out(pmt::intern(port));
+        for (const char* port : {"calibrate", "resume"}) {
+            message_port_register_in(pmt::intern(port));
+            set_msg_handler(pmt::intern(port), [this, port](const pmt::pmt_t&) { ask(port); });
+        }
+    }
+
+    bool start() override
+    {
+        d_starting = nitems_read(0) == 0;
+        return relay_block::start();
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), d_lookahead + 1);
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        const std::uint64_t first = nitems_read(0);
+        const std::uint64_t end = first + *std::min_element(available.begin(), available.end());
+        scan(end);
+        std::uint64_t at = first;
+        int produced = 0;
+        while (at < end && produced < room) {
+            notice(take_break(at));
+            const std::uint64_t unbroken = next_break().value_or(end) - at;
+            const bool can_pass = !d_orders.hold && (!d_remove_dc || d_dc.ready());
+            const bool passing = can_pass && unbroken > d_lookahead;
+            if (can_pass && !passing && !next_break())
+                break;
+            std::uint64_t count = std::min(unbroken, capture_room());
+            if (passing)
+                count = std::min<std::uint64_t>(
+                    {count, unbroken - d_lookahead, health_room(), std::uint64_t(room - produced)});
+            if (d_remove_dc)
+                count = std::min<std::uint64_t>(count, d_dc.room());
+            for (std::size_t m = 0; m < d_channels; ++m) {
+                d_in[m] = static_cast<const float*>(in[m]) + 2 * (at - first);
+                d_out[m] = static_cast<float*>(out[m]) + 2 * produced;
+            }
+            if (passing) {
+                correct(count);
+                relay(at, count, produced);
+                produced += count;
+                watch(count, nitems_written(0) + produced);
+            } else {
+                withhold(count);
+            }
+            if (d_remove_dc && !d_orders.hold)
+                d_dc.add(d_in.data(), count);
+            capture(count);
+            at += count;
+        }
+        consume_each(static_cast<int>(at - first));
+        return produced;
+    }
+
+private:
+    void notice(const std::optional<stream_break>& news)
+    {
+        const bool restarted = news && news->change == stream_state::change::restart;
+        if (d_starting || restarted) {
+            d_dc.restart();
+            ask(std::exchange(d_starting, false) ? "start" : "restart");
+        }
+        if (news && news->reference)
+            ask(*news->reference ? "reference_on" : "reference_off");
+        if (news)
+            d_captured = 0;
+    }
+
+    void ask(const char* kind, std::vector<gr_complex> samples = {})
+    {
+        corrector::orders orders;
+        try {
+            orders =
+                d_supervisor({kind, stream().frequency_hz, stream().rate_hz, std::move(samples)});
+        } catch (const std::exception& error) {
+            d_logger->error("no samples pass until the next calibration: {:s}", error.what());
+            d_orders.hold = true;
+            return;
+        }
+        for (const auto& [port, message] : orders.messages)
+            message_port_pub(pmt::intern(port), message);
+        if (orders.capture) {
+            std::tie(d_to_skip, d_to_capture) = *orders.capture;
+            d_capturing = true;
+            d_captured = 0;
+            d_capture.resize(d_channels * d_to_capture);
+        }
+        if (orders.hold) {
+            d_dc.restart();
+            d_health.clear();
+            d_until_health = 0;
+        }
+        d_orders = std::move(orders);
+        d_lookahead = 0;
+        for (const corrector::filter& filter : d_orders.filters)
+            d_lookahead = std::max(d_lookahead,
+                                   filter.lead + std::max<std::size_t>(filter.taps.size(), 1) - 1);
+    }
+
+    void correct(std::size_t count)
+    {
+        for (std::size_t m = 0; m < d_channels; ++m) {
+            const corrector::filter& filter = d_orders.filters.at(m);
+            d_weights = filter.taps;
+            d_terms.clear();
+            for (std::size_t k = 0; k < filter.taps.size(); ++k)
+                d_terms.push_back(d_in[m] + 2 * (filter.lead + k));
+            if (d_remove_dc) {
+                const auto gain = std::accumulate(d_weights.begin(), d_weights.end(), gr_complex());
+                d_weights.push_back(-gain * d_dc.mean(m));
+                d_terms.push_back(reinterpret_cast<const float*>(d_ones.data()));
+            }
+            kernels::chosen().combine(d_terms.data(), reinterpret_cast<float*>(d_weights.data()),
+                                      d_terms.size(), count, d_out[m]);
+        }
+    }
+
+    std::uint64_t capture_room() const
+    {
+        if (!d_capturing)
+            return UINT64_MAX;
+        return d_to_skip ? d_to_skip : std::max<std::size_t>(d_to_capture - d_captured, 1);
+    }
+
+    void capture(std::size_t count)
+    {
+        if (!d_capturing)
+            return;
+        if (d_to_skip) {
+            d_to_skip -= count;
+        } else if (d_to_capture) {
+            for (std::size_t m = 0; m < d_channels; ++m)
+                std::copy_n(reinterpret_cast<const gr_complex*>(d_in[m]), count,
+                            &d_capture[m * d_to_capture + d_captured]);
+            d_captured += count;
+        }
+        if (!d_to_skip && d_captured == d_to_capture) {
+            d_capturing = false;
+            ask("captured", std::exchange(d_capture, {}));
+        }
+    }
+
+    std::uint64_t health_room() const
+    {
+        return d_until_health ? d_until_health : health_samples - d_health.samples();
+    }
+
+    void watch(std::size_t count, std::uint64_t end_offset)
+    {
+        if (d_until_health) {
+            d_until_health -= count;
+            return;
+        }
+        d_health.add(d_in.data(), d_out.data(), count);
+        if (d_health.samples() < health_samples)
+            return;
+        const channel_health health = d_health.judge();
+        const auto listed = [](const auto& list) { return pmt::init_s32vector(list.size(), list); };
+        message_port_pub(pmt::intern("health"),
+                         record()
+                             .add("version", pmt::from_long(1))
+                             .add("sample_offset", end_offset - health_samples)
+                             .add("power_db", health.power_db)
+                             .add("coherence", health.coherence)
+                             .add("dead_channels", listed(health.dead))
+                             .add("clipping_channels", listed(health.clipping))
+                             .add("incoherent_channels", listed(health.incoherent)));
+        d_health.clear();
+        const double period = health_every_s * stream().rate_hz.value_or(assumed_rate_hz);
+        d_until_health = std::clamp(period - health_samples, 0.0, 1e12);
+    }
+
+    const corrector::supervisor d_supervisor;
+    corrector::orders d_orders{{}, true, {}, {}};
+    std::size_t d_lookahead = 0;
+    bool d_starting = true;
+
+    bool d_capturing = false;
+    std::uint64_t d_to_skip = 0;
+    std::size_t d_to_capture = 0, d_captured = 0;
+    std::vector<gr_complex> d_capture;
+
+    const bool d_remove_dc;
+    dc_tracker d_dc;
+    const std::vector<gr_complex> d_ones;
+    health_meter d_health;
+    std::uint64_t d_until_health = 0;
+
+    std::vector<const float*> d_in, d_terms;
+    std::vector<float*> d_out;
+    std::vector<gr_complex> d_weights;
+};
+
+} // namespace
+
+std::shared_ptr<channel_corrector> channel_corrector::make(std::size_t channels,
+                                                           corrector::supervisor supervisor,
+                                                           bool remove_dc, double full_scale)
+{
+    return gnuradio::make_block_sptr<corrector_block>(channels, std::move(supervisor), remove_dc,
+                                                      full_scale);
+}
+
+} // namespace gr::madoa
