@@ -49,7 +49,7 @@ class sigmf_sink(gr.hier_block2):
         inputs = gr.io_signature(channels, channels, size)
         super().__init__("sigmf_sink", inputs, gr.io_signature(0, 0, 0))
         interleave = blocks.streams_to_vector(size, channels)
-        interleave.set_min_output_buffer(_BUFFER_BYTES // (size * channels))
+        interleave.set_min_output_buffer(0, _BUFFER_BYTES // (size * channels))
         self._recorder = _Recorder(writer, channels)
         for channel in range(channels):
             self.connect((self, channel), (interleave, channel))

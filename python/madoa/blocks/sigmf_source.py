@@ -73,7 +73,8 @@ class sigmf_source(gr.sync_block):
         if realtime and not all(capture.sample_rate_hz for capture, _ in stretches):
             raise ValueError(f"{path} gives no sample rate to keep to; turn realtime off")
         super().__init__("sigmf_source", None, [np.complex64] * recording.channels)
-        self.set_min_output_buffer(min(_BUFFER_SAMPLES, (1 << 22) // recording.channels))
+        for port in range(recording.channels):
+            self.set_min_output_buffer(port, min(_BUFFER_SAMPLES, (1 << 22) // recording.channels))
         self.array = None if recording.array is None else as_array(recording.array)
         self.channels, self.length = recording.channels, recording.length
         self.sample_rate_hz = stretches[0][0].sample_rate_hz
