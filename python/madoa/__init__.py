@@ -7,6 +7,8 @@ Each name is imported on first use, so a script pays for neither Qt nor a radio 
 from importlib import import_module
 from typing import Any
 
+__version__ = "0.1.0"
+
 _HOMES = {
     # Estimation
     "estimate": "core.estimator",

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from .. import __version__
+
 COMMANDS = {
     "demo": "run the closed loop on a simulated array",
     "estimate": "find directions and position errors in a recording",
@@ -34,6 +36,7 @@ def _report(prefix: str, text: object) -> None:
 def _dispatch(words: list[str]) -> int:
     """Only the subcommand that is named is imported, so each starts quickly."""
     parser = _Parser(prog="madoa", description="Direction finding with movable antennas.")
+    parser.add_argument("--version", action="version", version=f"gr-madoa {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")

@@ -10,7 +10,7 @@ from ..core.result import Estimate, Status
 _POOR_FIT = 3.0
 _NOTES = {
     Status.AMBIGUOUS: "ambiguous: another answer is nearly as likely, so do not rely on this one.",
-    Status.NO_SIGNAL: "no_signal: nothing stands out from the noise.",
+    Status.NO_SIGNAL: "no_signal: nothing stands out from the noise in the directions searched.",
 }
 _FIT_NOTE = (
     "A fit well above 1 means that the model leaves something out: more sources, echoes, or "
