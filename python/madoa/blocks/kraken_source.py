@@ -62,8 +62,8 @@ class kraken_source(gr.sync_block):
             raise ValueError(f"host must be a name or an address, with no port, not {host!r}")
         channels = checks.whole("channels", channels, 2, heimdall.MAX_CHANNELS - 1)
         super().__init__("kraken_source", None, [np.complex64] * channels)
-        for port in range(channels):
-            self.set_min_output_buffer(port, _BUFFER_SAMPLES)
+        for output in range(channels):
+            self.set_min_output_buffer(output, _BUFFER_SAMPLES)
         self.channels = channels
         self.counts = dict.fromkeys(_COUNTS, 0)
         self.problem: str | None = None
