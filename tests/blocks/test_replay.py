@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import gr, madoa
 from support.command import command, estimates_of
-from support.streams import heard, listen, until
+from support.streams import heard, listen, running, until
 
 SNAPSHOTS = 1000
 SEARCH = {"sources": 4, "azimuth_deg": (30, 150)}
@@ -67,14 +67,10 @@ def field_day(tmp_path_factory):
         count = store.num_messages()
         return madoa.from_pmt(store.get_message(count - 1)) if count else {"epoch": 0}
 
-    top.start()
-    try:
+    with running(top):
         until(lambda: newest()["epoch"] >= 2)
         live = heard(store)
         until(lambda: sink.samples >= live[-1]["sample_offset"] + SNAPSHOTS)
-    finally:
-        top.stop()
-        top.wait()
     sink.close()
     assert [frame["sample_offset"] for frame in live[:6]] == [0, 1000, 2500, 3500, 5200, 6200]
     return path, live
@@ -92,12 +88,8 @@ def test_the_blocks_give_the_same_estimates(field_day):
     path, live = field_day
     top, source = gr.top_block(), madoa.sigmf_source(path)
     _, store = estimator_on(top, [(source, channel) for channel in range(12)], source.array)
-    top.start()
-    try:
+    with running(top):
         until(lambda: store.num_messages() >= len(live))
-    finally:
-        top.stop()
-        top.wait()
     assert_same(heard(store), live, 1e-6)
 
 

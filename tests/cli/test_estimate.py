@@ -8,6 +8,7 @@ import subprocess
 import sys
 import termios
 import tracemalloc
+from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from gnuradio import madoa
 from gnuradio.madoa.cli import plots
 from gnuradio.madoa.core.geometry import unit_vectors
 from gnuradio.madoa.core.sector import Sector
+from gnuradio.madoa.io.recording import Capture
+from gnuradio.madoa.io.sigmf.writer import SigmfWriter
 from support.command import command, estimates_of, failure_of, output_of
 from support.streams import gaussian, plain_covariance
 
@@ -63,6 +66,30 @@ def test_tracking_narrows_the_error_bars():
     alone, tracked = (estimates_of(*flags, *more)[-1] for more in ([], ["--track"]))
     assert np.sum(tracked["position_std_m"]) < 0.6 * np.sum(alone["position_std_m"])
     np.testing.assert_allclose(tracked["position_error_m"], SCENE.position_error_m, atol=2e-3)
+
+
+def test_a_calibration_takes_out_delays_and_phases():
+    delays, phases_deg = np.arange(12) % 3, 50.0 * np.arange(12) ** 2 % 360
+    skewed = [np.roll(row, delay) for row, delay in zip(SAMPLES, delays, strict=True)]
+    np.save("raw.npy", skewed * np.exp(1j * np.radians(phases_deg))[:, None])
+    Path("c.yaml").write_text(f"delay_samples: {delays.tolist()}\nphase_deg: {phases_deg.tolist()}")
+    (line,) = estimates_of("raw.npy", "--array", "a.yaml", "--calibration", "c.yaml")
+    assert line["snapshots"] == 30_000 - 2
+    np.testing.assert_allclose(line["azimuth_deg"], AZIMUTHS, atol=0.02)
+
+
+def test_a_calibration_is_used_only_at_its_own_frequency():
+    with closing(SigmfWriter("day", SCENE.array)) as writer:
+        for start, frequency_hz in ((0, 2.4e9), (100, 2.5e9), (200, 2.4e9)):
+            writer.begin(Capture(start, frequency_hz, restart="retune"))
+            writer.write(SAMPLES[:, start : start + 100].T)
+    Path("c.yaml").write_text(f"frequency_hz: 2.4 GHz\nphase_deg: {[0] * 12}")
+    _, out, err = command("estimate", "day", "--calibration", "c.yaml", "--json")
+    assert [json.loads(line)["sample_offset"] for line in out.splitlines()] == [0, 200]
+    assert "that part is left out" in err
+    assert "restarts at sample 200" in err
+    Path("c.yaml").write_text(f"frequency_hz: 1 GHz\nphase_deg: {[0] * 12}")
+    assert "does not hold" in failure_of("estimate", "day", "--calibration", "c.yaml")
 
 
 def test_the_table_and_the_log_agree():

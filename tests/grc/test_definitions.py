@@ -7,7 +7,7 @@ import yaml
 from gnuradio import gr, madoa
 from support.companion import DEFINITIONS, built, complaints, placed
 from support.heimdall import Heimdall, frame
-from support.streams import feed, gaussian, samples_of, tap, until
+from support.streams import feed, gaussian, running, samples_of, tap, until
 
 SPECS = {
     spec["id"]: spec
@@ -95,10 +95,6 @@ def test_the_generated_kraken_source_streams():
         place = {"host": server.host, "port": server.port, "control_port": server.control_port}
         top, source = gr.top_block(), built(placed("madoa_kraken_source", gain_db="", **place))
         sinks = tap(top, source, 5)
-        top.start()
-        try:
+        with running(top):
             until(lambda: all(len(sink.data()) == 100 for sink in sinks))
-        finally:
-            top.stop()
-            top.wait()
     np.testing.assert_array_equal(samples_of(sinks), samples)

@@ -51,6 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="let position errors build up over the frames, as the selfcal_music block does",
     )
+    add("--calibration", metavar="FILE", help="correct the channels, as madoa calibrate measured")
     add("--variable", metavar="NAME", help="the one to read, if a .mat file holds several")
     add("--json", action="store_true", help="print one JSON object a frame, in place of the table")
     add("--plot", type=Path, metavar="FILE", help="draw the last frame's spectrum and the array")

@@ -4,14 +4,17 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ..core.calibration import Calibration, pilot_phase_bound_deg
 from ..core.geometry import Geometry
 from ..io import framing
 from ..io.array_file import Array, recorded_array
+from ..io.calibration_file import load_calibration
+from ..io.framing import Run
 from ..io.recording import Capture, Recording
 from ..io.sample_files import Covariances, open_samples
 
@@ -43,6 +46,8 @@ class Input:
 def open_covariances(args: Namespace, files: ExitStack) -> Input:
     if len(args.input) > 1:
         raise ValueError("--covariance takes one file; stack the matrices in it")
+    if args.calibration is not None:
+        raise ValueError("--calibration corrects samples, so it cannot go with --covariance")
     if args.array is None:
         raise ValueError("--covariance needs --array, since a matrix holds no antenna positions")
     array = Array.load(args.array)
@@ -67,15 +72,16 @@ def open_recording(args: Namespace, files: ExitStack) -> Input:
     recording = open_samples(args.input, given.channels if given else None, args.variable)
     files.enter_context(recording)
     array = given or recorded_array(recording)
-    runs = framing.runs(recording, args.snapshots)
-    if not runs:
-        longest = max((end - c.start for c, end in recording.stretches()), default=0)
-        if not longest:
-            raise ValueError(f"{recording.name}: it holds no samples")
-        raise ValueError(
-            f"{recording.name}: it has at most {longest} samples in a row, which is fewer than "
-            f"--snapshots {args.snapshots}; lower that, or leave it out"
-        )
+    if args.calibration is None:
+        runs = _runs(recording, args.snapshots)
+    else:
+        calibration = load_calibration(args.calibration, array.channels)
+        runs = _runs(recording, args.snapshots, calibration.lookahead)
+        runs = _where_it_holds(calibration, args.calibration, runs)
+        recording = _corrected(recording, calibration)
+        if calibration.unseparated_channels:
+            bound_deg = max(array.phase_error_deg, pilot_phase_bound_deg(array))
+            array = array.replace(phase_error_deg=bound_deg)
     tuned_hz = runs[0][0].frequency_hz
     if given and tuned_hz and abs(tuned_hz / given.frequency_hz - 1) > 0.01:
         warnings.warn(
@@ -94,6 +100,42 @@ def open_recording(args: Namespace, files: ExitStack) -> Input:
 
     size = sum(length * count for _, length, count in runs)
     return Input(recording.name, array, size, "samples", frames, _motions(recording, array))
+
+
+def _runs(recording: Recording, snapshots: int | None, spare: int = 0) -> list[Run]:
+    if runs := framing.runs(recording, snapshots, spare):
+        return runs
+    longest = max((length for _, length, _ in framing.runs(recording, None, spare)), default=0)
+    if not longest:
+        raise ValueError(f"{recording.name}: it holds no samples")
+    raise ValueError(
+        f"{recording.name}: it has at most {longest} samples in a row, which is fewer than "
+        f"--snapshots {snapshots}; lower that, or leave it out"
+    )
+
+
+def _where_it_holds(calibration: Calibration, path: str, runs: list[Run]) -> list[Run]:
+    reasons = [calibration.mismatch(c.frequency_hz, c.sample_rate_hz) for c, _, _ in runs]
+    kept = [run for run, reason in zip(runs, reasons, strict=True) if not reason]
+    reason = next(filter(None, reasons), None)
+    if not kept:
+        raise ValueError(f"{path} does not hold for this recording: {reason}; calibrate again")
+    if reason:
+        warnings.warn(f"{path}: {reason}, so that part is left out", stacklevel=1)
+    if restarts := [capture.start for capture, _, _ in kept[1:] if capture.restart]:
+        warnings.warn(
+            f"the radio restarts at sample {restarts[0]}; if that changes its channels' phases, "
+            f"{path} holds on one side of it at most",
+            stacklevel=1,
+        )
+    return kept
+
+
+def _corrected(recording: Recording, calibration: Calibration) -> Recording:
+    spare = calibration.lookahead
+    return replace(
+        recording, read=lambda start, count: calibration.apply(recording.read(start, count + spare))
+    )
 
 
 def _motions(recording: Recording, array: Geometry) -> list[dict[str, Any]]:

@@ -11,13 +11,16 @@ from .recording import Capture, Recording
 # Read at once, over all channels: few enough to stay in the processor's cache.
 _PIECE_SAMPLES = 1 << 17
 
+Run = tuple[Capture, int, int]
 
-def runs(recording: Recording, snapshots: int | None) -> list[tuple[Capture, int, int]]:
+
+def runs(recording: Recording, snapshots: int | None, spare: int = 0) -> list[Run]:
     """Each run of frames that follow one another: where it starts, their length and their count.
 
     No frame spans a break. Without `snapshots`, a frame is all between two breaks or moves.
+    The last `spare` samples before a break are left for a filter to look ahead into.
     """
-    stretches = recording.stretches()
+    stretches = [(c, end - spare) for c, end in recording.stretches() if end - spare > c.start]
     if snapshots is not None:
         counted = [(c, snapshots, (end - c.start) // snapshots) for c, end in stretches]
         return [run for run in counted if run[2]]
