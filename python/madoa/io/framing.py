@@ -29,7 +29,9 @@ def runs(recording: Recording, snapshots: int | None, spare: int = 0) -> list[Ru
     for capture, end in stretches:
         inside = moves[np.searchsorted(moves, capture.start, "right") : np.searchsorted(moves, end)]
         edges = [capture.start, *inside.tolist(), end]
-        whole += [(capture.at(start), stop - start, 1) for start, stop in pairwise(edges)]
+        whole += [
+            (capture.at(a) if a > edges[0] else capture, b - a, 1) for a, b in pairwise(edges)
+        ]
     return whole
 
 
