@@ -11,10 +11,11 @@ namespace
 class tagger final : public band_tagger, public relay_block
 {
 public:
-    tagger(std::size_t channels, double offset_hz, unsigned decimation, std::size_t transient)
+    tagger(std::size_t channels, double rate_hz, double offset_hz, unsigned decimation,
+           std::size_t transient)
         : gr::block("band_tagger", streams(channels), streams(channels)), relay_block(channels),
-          d_offset_hz(offset_hz), d_decimation(decimation), d_transient(transient),
-          d_unsettled(transient)
+          d_rate_hz(rate_hz), d_offset_hz(offset_hz), d_decimation(decimation),
+          d_transient(transient), d_unsettled(transient)
     {
     }
 
@@ -47,9 +48,14 @@ public:
     }
 
 private:
-    void restate(gr::tag_t& tag) const override
+    void restate(gr::tag_t& tag) override
     {
         const auto value = number_in(tag.value);
+        if (value && tag.key == keys().rate && std::abs(*value / d_rate_hz - 1) > 1e-6 &&
+            !std::exchange(d_warned, true))
+            d_logger->error("the band is in the wrong place: the source gives {} S/s, not {}; "
+                            "correct its sample_rate_hz",
+                            *value, d_rate_hz);
         if (value && tag.key == keys().rate)
             tag.value = pmt::from_double(*value / d_decimation);
         else if (value && tag.key == keys().frequency)
@@ -58,18 +64,20 @@ private:
             tag.value = pmt::from_double(std::ceil(*value / d_decimation));
     }
 
-    const double d_offset_hz;
+    const double d_rate_hz, d_offset_hz;
     const unsigned d_decimation;
     const std::size_t d_transient;
     std::size_t d_unsettled;
+    bool d_warned = false;
 };
 
 } // namespace
 
-std::shared_ptr<band_tagger> band_tagger::make(std::size_t channels, double offset_hz,
-                                               unsigned decimation, std::size_t transient)
+std::shared_ptr<band_tagger> band_tagger::make(std::size_t channels, double rate_hz,
+                                               double offset_hz, unsigned decimation,
+                                               std::size_t transient)
 {
-    return gnuradio::make_block_sptr<tagger>(channels, offset_hz, decimation, transient);
+    return gnuradio::make_block_sptr<tagger>(channels, rate_hz, offset_hz, decimation, transient);
 }
 
 } // namespace gr::madoa

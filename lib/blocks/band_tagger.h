@@ -12,7 +12,7 @@ class MADOA_API band_tagger : virtual public gr::block
 {
 public:
     // `transient`: the output samples that a break takes to leave the filters.
-    static std::shared_ptr<band_tagger> make(std::size_t channels, double offset_hz,
+    static std::shared_ptr<band_tagger> make(std::size_t channels, double rate_hz, double offset_hz,
                                              unsigned decimation, std::size_t transient);
 };
 

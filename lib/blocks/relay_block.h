@@ -33,7 +33,7 @@ protected:
     // Reads the tags up to input offset `end`; call it first in each `general_work`.
     void scan(std::uint64_t end);
     // Lets a subclass change one of the radio's tags before it is understood.
-    virtual void restate(gr::tag_t&) const {}
+    virtual void restate(gr::tag_t&) {}
     // The break just before the sample at `offset`, once.
     std::optional<stream_break> take_break(std::uint64_t offset);
     std::optional<std::uint64_t> next_break() const;

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import madoa
-from gnuradio.madoa.core.calibration import Calibration, pilot_phase_bound_deg
+from gnuradio.madoa.core.calibration import Calibration, allowing_for_pilot
 from gnuradio.madoa.core.channel_fit import NoReference, Pilot, measure
 from support.radio import band_limited, through_channels, wrapped_deg
 from support.streams import gaussian
@@ -112,6 +112,6 @@ def test_a_pilot_says_what_it_cannot_separate_and_the_estimator_then_does():
     assert "cannot separate" in found.warnings[0]
 
     heard = found.calibration.apply(madoa.Scene(array, [45, 75, 110, 140], **faults).samples(COUNT))
-    wary = array.replace(phase_error_deg=pilot_phase_bound_deg(array))
+    wary = allowing_for_pilot(array)
     result = madoa.estimate(madoa.covariance(heard), wary, COUNT, 4)
     assert abs(result.position_error_m - lit.position_error_m).max() < 0.02 * array.wavelength_m

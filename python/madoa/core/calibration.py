@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy import special
@@ -14,6 +15,8 @@ _HALF_TAPS = 12
 _KAISER_BETA = 5.0
 
 MAX_DELAY_SAMPLES = 4096
+
+_Array = TypeVar("_Array", bound=Geometry)
 
 # out[n] is the sum over k of taps[k] in[n + lead + k].
 Filter = tuple[int, np.ndarray]
@@ -86,11 +89,14 @@ class Calibration:
 
 
 def pilot_phase_bound_deg(array: Geometry) -> float:
-    """The most that a position error can add to a phase measured on a pilot.
+    """The most that a position error can add to a phase measured on a pilot."""
+    bound_deg = min(360 * math.sqrt(2) * array.error_bound_m / array.wavelength_m, 180.0)
+    return bound_deg if array.movable else 0.0
 
-    An estimator whose array has this `phase_error_deg` takes that phase out again.
-    """
-    return min(360 * math.sqrt(2) * array.error_bound_m / array.wavelength_m, 180.0)
+
+def allowing_for_pilot(array: _Array) -> _Array:
+    """The array with room for that phase, so that an estimator takes it out again."""
+    return array.replace(phase_error_deg=max(array.phase_error_deg, pilot_phase_bound_deg(array)))
 
 
 def _interpolator(part: float) -> np.ndarray:

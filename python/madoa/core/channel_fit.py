@@ -174,8 +174,8 @@ def _doubts(
             (clipping, "clipping, which bends the measured gain; lower the gain"),
             (
                 calibration.unseparated_channels,
-                "a pilot cannot separate a movable antenna's position error from its phase; give "
-                "the array a phase_error_deg, so that the estimator does",
+                "a pilot cannot separate a movable antenna's position error from its phase; the "
+                "estimator can, if the array has a phase_error_deg, which madoa's commands add",
             ),
         )
         if channels

@@ -1,0 +1,49 @@
+"""``madoa live``: from a radio to bearings, as one YAML file describes."""
+
+import argparse
+import math
+from contextlib import ExitStack
+from pathlib import Path
+
+from ..io import units
+from ..io.live_file import load_live
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="the live file")
+    add("--duration", type=_duration, metavar="TIME", help="stop after 30, 30s, 10min or 2h")
+    add("--json", action="store_true", help="print one JSON object a frame, in place of the table")
+    add("--log", type=Path, metavar="FILE", help="write every frame to a .csv or .jsonl file")
+    add("--recording", type=Path, metavar="NAME", help="record the calibrated samples as SigMF")
+    add("--overwrite", action="store_true", help="replace the log and the recording if they exist")
+    parser.epilog = (
+        "While it runs, type: frequency HZ, gain DB, set KEY VALUE, calibrate, resume, arm, "
+        "disarm, reset or quit. Ctrl-C ends it cleanly."
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    live = load_live(args.file)
+    from .field.outputs import Outputs  # GNU Radio is slow to load, and a mistake need not wait.
+    from .field.session import conclude, operate
+    from .field.station import Station
+
+    flags = {key: value for key in ("log", "recording", "overwrite") if (value := vars(args)[key])}
+    options = live.outputs.options | flags
+    station = Station(live, options)
+    with ExitStack() as files:
+        outputs = Outputs(options, live.heading_deg, args.json, files)
+        operate(station, outputs, args.duration or math.inf, options.get("status", True))
+    conclude(station, outputs, not args.json, "elevation_deg" in live.estimator.options)
+    return 0
+
+
+def _duration(text: str) -> float:
+    try:
+        seconds = units.parse(text, units.TIME)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    if seconds <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not above zero")
+    return seconds
