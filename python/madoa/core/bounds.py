@@ -52,37 +52,44 @@ def cramer_rao_bound(
     checks.whole("the number of directions in azimuth_deg", count, 1, array.channels - 1)
     azimuth = np.radians(_numbers("azimuth_deg", azimuth_deg, (count,)))
     elevation = np.radians(_numbers("elevation_deg", elevation_deg, (count,)))
-    power = np.diag(10 ** (_numbers("snr_db", snr_db, (count,)) / 10))
-    offsets = np.zeros((array.channels, 3))
-    offsets[:, :2] = _numbers("position_error_m", position_error_m, (array.channels, 2))
-
-    believed = array
-    if positions == "known":
-        believed = Geometry(array.positions_m, array.frequency_hz)
-    prior = array_prior(believed)
-    if positions == "unknown":
-        vague = prior.precision * 1e-9
-        prior = kernels.Prior(prior.movable, prior.mean, vague, prior.centre, prior.reach)
-    # The information is taken at a model, so neither data nor a search grid plays a part in it.
+    snr = 10 ** (_numbers("snr_db", snr_db, (count,)) / 10)
+    error_m = _numbers("position_error_m", position_error_m, (array.channels, 2))
     axes = 1 if elevation_deg is None else 2
-    anywhere = kernels.Grid(np.zeros((1, 2)), [[0]], [[0, 1e3], [0, 1e3 * (axes - 1)]], 1)
-    likelihood = kernels.Likelihood(
-        np.eye(array.channels),
-        checks.positive("snapshots", snapshots),
-        math.inf,
-        wavenumber(array) * array.positions_m,
-        prior,
-        anywhere,
-    )
-    angles, no_gain = np.column_stack([azimuth, elevation]), np.zeros(array.channels)
-    truth = kernels.Model(angles, wavenumber(array) * offsets, power, 1, no_gain, False, False)
-    std = np.sqrt(likelihood.uncertainty(truth).diagonal())
+    limit = Limit(array, checks.positive("snapshots", snapshots), axes, positions)
+    std = limit.deviations(np.column_stack([azimuth, elevation]), snr, error_m)
 
     position_std_m = np.zeros((array.channels, 2))
-    offset_std = std[axes * count :].reshape(-1, len(offset_bounds(believed)))
-    position_std_m[prior.movable] = offset_std[:, :2] / wavenumber(array)
+    if positions != "known":
+        offset_std = std[axes * count :].reshape(-1, len(offset_bounds(array)))
+        position_std_m[list(array.movable)] = offset_std[:, :2] / wavenumber(array)
     elevation_std = std[count : 2 * count] if axes == 2 else np.zeros(count)
     return Bound(np.degrees(std[:count]), np.degrees(elevation_std), position_std_m)
+
+
+class Limit:
+    """The bound of one array, for any number of scenes, in the kernels' units."""
+
+    def __init__(
+        self, array: Geometry, snapshots: float, axes: int = 1, positions: str = "bounded"
+    ) -> None:
+        prior = array_prior(array.replace(calibrated=None) if positions == "known" else array)
+        if positions == "unknown":
+            vague = prior.precision * 1e-9
+            prior = kernels.Prior(prior.movable, prior.mean, vague, prior.centre, prior.reach)
+        # The information is taken at a model, so neither data nor a search grid has a part in it.
+        anywhere = kernels.Grid(np.zeros((1, 2)), [[0]], [[0, 1e3], [0, 1e3 * (axes - 1)]], 1)
+        self._to_offsets = wavenumber(array) * np.eye(2, 3)
+        self._no_gain = np.zeros(array.channels)
+        places = wavenumber(array) * (array.positions_m - array.positions_m.mean(axis=0))
+        self._likelihood = kernels.Likelihood(
+            np.eye(array.channels), snapshots, math.inf, places, prior, anywhere
+        )
+
+    def deviations(self, angles: np.ndarray, snr: np.ndarray, error_m: np.ndarray) -> np.ndarray:
+        """Of the azimuths, the elevations if unknown, and the offsets; angles is (K, 2) radians."""
+        offsets = error_m @ self._to_offsets
+        truth = kernels.Model(angles, offsets, np.diag(snr), 1, self._no_gain, False, False)
+        return np.sqrt(self._likelihood.uncertainty(truth).diagonal())
 
 
 def _numbers(name: str, value: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:

@@ -12,6 +12,9 @@ from .native import Model, Prior, kernels
 from .prior import array_prior, offset_bounds, restricted, wavenumber
 from .sector import Range, Sector
 
+# A side lobe this high is tried in every search, however well the first answer fits.
+ALIAS_LIKENESS = 0.9
+
 
 class Setting:
     """What stays the same from frame to frame, in the kernels' units."""
@@ -43,9 +46,7 @@ class Setting:
         """Changes of the unit vector that lead to the nominal pattern's highest side lobes."""
         middle = self.sector.middle()
         centre = unit_vectors(*np.degrees(middle))
-        # Its minima are the pattern's peaks, since |a|^2 is the same in every direction.
-        wave = np.exp(1j * self.positions @ centre)
-        rows = np.eye(len(wave)) - np.outer(wave, wave.conj()) / len(wave)
+        rows = _outside(np.exp(1j * self.positions @ centre))
         peaks = kernels.music_peaks(self.sector.grid, self.positions, rows, 5)
         lobes: list[np.ndarray] = []
         for lobe in unit_vectors(*np.degrees(peaks).T) - centre:
@@ -55,6 +56,26 @@ class Setting:
                     if all(np.ptp(self.positions @ (shift - other)) > 1 for other in lobes):
                         lobes.append(shift)
         return lobes[:4]
+
+    def aliases(self, angles: np.ndarray) -> np.ndarray:
+        """Other directions that look almost like this one to the calibrated antennas."""
+        fixed = self.positions[list(self.array.calibrated)]
+        wave = np.exp(1j * fixed @ unit_vectors(*np.degrees(angles)))
+        peaks = kernels.music_peaks(self.sector.grid, fixed, _outside(wave), 4)
+        directions = unit_vectors(*np.degrees(peaks).T)
+        likeness = np.abs(np.exp(1j * directions @ fixed.T) @ wave.conj()) / len(wave)
+        apart = np.linalg.norm(directions - unit_vectors(*np.degrees(angles)), axis=1)
+        return peaks[(likeness > ALIAS_LIKENESS) & (apart > self.sector.beam / 2)]
+
+    @cached_property
+    def aliased(self) -> bool:
+        """Whether the sector holds aliases, which only the uncertain antennas tell apart."""
+        return any(len(self.aliases(probe)) for probe in self.sector.probes())
+
+
+def _outside(wave: np.ndarray) -> np.ndarray:
+    """The projector off a steering vector; |P a|^2 is least where the beam pattern peaks."""
+    return np.eye(len(wave)) - np.outer(wave, wave.conj()) / len(wave)
 
 
 @lru_cache(maxsize=16)
@@ -85,7 +106,7 @@ class Problem:
         if self.channels < len(self.positions):
             self.positions = self.positions[list(frame.live)]
             self.prior, self.slots = restricted(self.prior, frame.live)
-        tolerance = _tolerance(self.channels, frame.snapshots)
+        self._tolerance = tolerance = _tolerance(self.channels, frame.snapshots)
         self.likelihood = kernels.Likelihood(
             frame.matrix, frame.snapshots, tolerance, self.positions, self.prior, self.sector.grid
         )
@@ -119,8 +140,17 @@ class Problem:
         return price
 
     def cost(self, model: Model) -> float:
-        """Score plus price, by which models of different sizes are compared."""
-        return model.score + self.price(model)
+        """Score plus price, by which models of different sizes are compared.
+
+        Correlations can also mimic a diffuse sky or a miscalibrated channel, and bend the geometry
+        to do so. Where they leave a misfit, they must remove far more of it than their number would.
+        """
+        cost = model.score + self.price(model)
+        if model.correlated and model.weight < self.frame.snapshots:
+            used = model.sources * (model.sources - 1) / self.channels**2
+            misfit = 1 - model.weight / self.frame.snapshots
+            cost += misfit * self._tolerance * (0.1 - 2 * math.log(1 - used))
+        return cost
 
     def resolvable(self, sources: int) -> int:
         """That many sources, or fewer if dead channels leave too few antennas for them."""

@@ -7,7 +7,7 @@ else comes near, that is all. If not, it goes on with lobe shifts and random res
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -25,6 +25,8 @@ CLEAR_LEAD = 50.0
 # scoring step of a 12-antenna, 4-source model. Both are counts, so results never depend on timing.
 PATIENCE = 30
 ALLOWANCE = 25_000
+# Sets of aliases tried in one round.
+MOST_SWAPS = 80
 
 
 class Search:
@@ -49,7 +51,11 @@ class Search:
         """Finds the best model with this many sources, or with any number if None."""
         frame = self.problem.frame
         self._sources = sources
-        self._begin(sources or max(frame.evident_sources(), 1), seeds)
+        count = sources or max(frame.evident_sources(), 1)
+        self._begin(count, seeds)
+        if sources is None and not self._explained() and count + 1 < self.problem.channels:
+            # Eigenvalues count a coherent pair as one source.
+            self._begin(count + 1, ())
         self._improve()
         if sources is None:
             count = self.best.sources
@@ -65,16 +71,21 @@ class Search:
     def _begin(self, sources: int, seeds: Iterable[Model]) -> None:
         for seed in seeds:
             self._descend(seed, place=False)
-        # Unequal powers come from unequal gains, or from the standing wave of coherent sources.
-        freedoms = [(False, True), (True, False)] if self.problem.frame.uneven else [(False, False)]
-        for correlated, uneven in freedoms:
-            blank = self._likelihood.blank(correlated and sources > 1, uneven)
+        for freedom in self._first_freedoms(sources):
+            blank = self._likelihood.blank(*freedom)
             self._descend(starts.subspace_start(self.problem, blank, sources))
             if not self._explained():
                 self._descend(starts.completed(self.problem, blank, sources))
 
+    def _first_freedoms(self, sources: int) -> list[tuple[bool, bool]]:
+        """Unequal powers come from unequal gains, or from the standing wave of coherent sources."""
+        if not self.problem.frame.uneven:
+            return [(False, False)]
+        return [(False, True), (sources > 1, False)]
+
     def _improve(self) -> None:
         self._climb()
+        self._unalias()
         if self._clear():
             return
         self._shift()
@@ -83,15 +94,22 @@ class Search:
         while idle < PATIENCE and self._work < ALLOWANCE and not self._clear():
             idle += 1
             before, best = self._least, self.best
-            plain = idle % 2 and not self.problem.frame.uneven
-            blank = self._likelihood.blank(best.correlated and not plain, best.uneven and not plain)
+            freedoms = [*self._first_freedoms(best.sources), (best.correlated, best.uneven)]
+            blank = self._likelihood.blank(*freedoms[idle % len(freedoms)])
             kept = rng.permutation(best.sources)[: rng.integers(0, best.sources)]
             start = self._likelihood.start(blank, best.angles[kept])
             self._work += self._scan_work * (best.sources - len(kept))
             self._descend(starts.completed(self.problem, start, best.sources, rng))
             if self._least < before - PROGRESS:
                 idle = 0
+                self._unalias()
                 self._shift()
+
+    def _unalias(self) -> None:
+        while self.problem.setting.aliased and self._try(
+            islice(starts.alias_swaps(self.problem, self.best), MOST_SWAPS)
+        ):
+            self._climb()
 
     def _climb(self) -> None:
         """Replaces single sources, and frees or fixes parts of the model, while that helps."""
@@ -108,11 +126,19 @@ class Search:
         while not self._clear():
             best = self.best
             rest = np.delete(best.angles, self._likelihood.significance(best).argmin(), axis=0)
-            if not self._try(
-                chain(starts.lobe_shifts(self.problem, best), starts.splits(self.problem, rest))
-            ):
+            jumps = chain(starts.lobe_shifts(self.problem, best), starts.splits(self.problem, rest))
+            if not (self._try(jumps) or self._try_pair()):
                 return
             self._climb()
+
+    def _try_pair(self) -> bool:
+        if not self.best.correlated or self.best.sources < 2:
+            return False
+        # Free gains have bent to the wrong pair, so they are dropped first.
+        even = self._likelihood.blank(True, False)
+        return self._try(starts.pair_shifts(self.problem, self.best), even) or (
+            self.best.uneven and self._try(starts.pair_shifts(self.problem, self.best))
+        )
 
     def _recount(self) -> None:
         """Adds and drops sources while each is worth its price."""
@@ -147,13 +173,13 @@ class Search:
         rest = np.delete(best.angles, self._likelihood.significance(best).argmin(), axis=0)
         self._descend(self._likelihood.start(best, rest), place=False)
 
-    def _try(self, jumps: Iterable[np.ndarray]) -> bool:
-        """Descends from the best model with each set of directions, until one does better."""
-        before, best = self._least, self.best
+    def _try(self, jumps: Iterable[np.ndarray], like: Model = None) -> bool:
+        """Descends with each set of directions until one does better; by default from the best."""
+        before, like = self._least, like or self.best
         for angles in jumps:
             if self._work > 2 * ALLOWANCE:
                 break
-            self._descend(self._likelihood.start(best, angles))
+            self._descend(self._likelihood.start(like, angles))
             if self._least < before - PROGRESS:
                 return True
         return False
@@ -178,11 +204,10 @@ class Search:
         likelihood, problem = self._likelihood, self.problem
         if place:
             model = likelihood.place(model, problem.outwards)
-        price = problem.price(model)
-        found = likelihood.fit(model, 50, precision, self._least + slack - price)
+        found = likelihood.fit(model, 50, precision, self._least + slack - problem.price(model))
         steps = found.iterations - model.iterations + 2
         self._work += steps * ((likelihood.parameters(found) + problem.channels) / 31) ** 2
-        cost = found.score + price
+        cost = problem.cost(found)
         self.optima.append((cost, found))
         if cost <= self._least and self._sources in (None, found.sources):
             self.best, self._least = found, cost

@@ -112,6 +112,12 @@ class Sector:
             middle[0] = azimuths[np.abs(unit_vectors(np.degrees(azimuths)) @ self.mirror).argmax()]
         return middle
 
+    def probes(self) -> np.ndarray:
+        """A few rows of (azimuth, elevation) in radians, from limit to limit."""
+        azimuths = np.linspace(self._limits[0, 0], self._limits[0, 1], 14)
+        elevations = np.linspace(self._limits[1, 0], self._limits[1, 1], self.axes, endpoint=False)
+        return np.stack(np.meshgrid(azimuths, elevations), axis=-1).reshape(-1, 2)
+
     def reflected(self, angles: np.ndarray) -> np.ndarray | None:
         """The mirror images of these directions, or None unless all of them are in the sector."""
         if self.mirror is None or not self._two_sided:

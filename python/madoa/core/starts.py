@@ -1,6 +1,7 @@
 """Where the local fit starts from: first guesses, and jumps away from an optimum already found."""
 
 from collections.abc import Iterator
+from itertools import combinations, permutations, product
 
 import numpy as np
 
@@ -80,6 +81,33 @@ def lobe_shifts(problem: Problem, model: Model) -> Iterator[np.ndarray]:
             for target in shifted:
                 angles = current.copy()
                 angles[first : first + length] = target[first : first + length]
+                yield angles
+
+
+def pair_shifts(problem: Problem, model: Model) -> Iterator[np.ndarray]:
+    """Directions with the two most coherent sources each moved to a grating lobe of its own.
+
+    Such a pair makes one wavefront, which a pair of wrong lobes can mimic better than one can.
+    """
+    power = np.abs(model.power)
+    coherence = np.triu(power / np.sqrt(np.outer(power.diagonal(), power.diagonal())), 1)
+    pair = list(np.unravel_index(coherence.argmax(), coherence.shape))
+    shifted = [_shifted(problem, model.angles[pair], lobe) for lobe in problem.setting.lobes]
+    for first, second in permutations(shifted, 2):
+        angles = model.angles.copy()
+        angles[pair] = first[0], second[1]
+        yield angles
+
+
+def alias_swaps(problem: Problem, model: Model) -> Iterator[np.ndarray]:
+    """Directions with any few sources replaced by their aliases, the fewest first."""
+    aliases = [problem.setting.aliases(angles) for angles in model.angles]
+    twinned = [k for k, found in enumerate(aliases) if len(found)]
+    for count in range(1, len(twinned) + 1):
+        for chosen in combinations(twinned, count):
+            for targets in product(*(aliases[k] for k in chosen)):
+                angles = model.angles.copy()
+                angles[list(chosen)] = targets
                 yield angles
 
 

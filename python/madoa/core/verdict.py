@@ -43,12 +43,19 @@ def judge(search: Search) -> Finding | None:
     finding = Finding(best, likelihood.uncertainty(best), Status.OK)
     least = problem.cost(best)
     for cost, model in search.optima:
-        if cost < least + RIVAL_MARGIN and model is not best:
-            if _offsets_differ(problem, finding, model):
-                finding.offsets_agreed = False
-            spare = model.sources < best.sources and cost < least
-            if spare or not finding.offsets_agreed or directions_differ(problem, finding, model):
-                finding.status = Status.AMBIGUOUS
+        if cost >= least + RIVAL_MARGIN or model is best:
+            continue
+        if _offsets_differ(problem, finding, model):
+            finding.offsets_agreed = False
+            finding.status = Status.AMBIGUOUS
+        elif finding.status is Status.OK and (
+            (model.sources < best.sources and cost < least)
+            or (
+                directions_differ(problem, finding, model)
+                and not _both_present(problem, finding, model)
+            )
+        ):
+            finding.status = Status.AMBIGUOUS
     check_geometry(problem, finding)
     return finding
 
@@ -63,21 +70,39 @@ def check_geometry(problem: Problem, finding: Finding) -> None:
 
 def directions_differ(problem: Problem, finding: Finding, other: Model, floor: float = 0) -> bool:
     """Whether the two sets of sources cannot be paired within the error bars, or within `floor`."""
-    best = finding.model
-    angles, others = best.angles, other.angles
     if other.sources == 0:
         return False
+    close = _close(problem, finding, other, floor)
+    ours_paired, theirs_paired = close.any(axis=1).all(), close.any(axis=0).all()
+    return not (
+        (ours_paired or other.sources < finding.model.sources)
+        and (theirs_paired or other.sources > finding.model.sources)
+    )
+
+
+def _close(problem: Problem, finding: Finding, other: Model, floor: float = 0) -> np.ndarray:
+    """Whether each source of the finding, one a row, could be each source of the other model."""
+    best = finding.model
     variance = finding.uncertainty.diagonal()[: problem.sector.axes * best.sources]
-    spread = variance[: best.sources] * np.cos(angles[:, 1]) ** 2
+    spread = variance[: best.sources] * np.cos(best.angles[:, 1]) ** 2
     if problem.sector.axes == 2:
         spread = spread + variance[best.sources :]
     allowed = np.maximum(APART_SIGMAS**2 * spread, floor**2)
-    cosines = unit_vectors(*np.degrees(angles).T) @ unit_vectors(*np.degrees(others).T).T
-    close = 2 - 2 * cosines <= allowed[:, None] + 1e-14
-    ours_paired, theirs_paired = close.any(axis=1).all(), close.any(axis=0).all()
-    return not (
-        (ours_paired or other.sources < best.sources)
-        and (theirs_paired or other.sources > best.sources)
+    cosines = unit_vectors(*np.degrees(best.angles).T) @ unit_vectors(*np.degrees(other.angles).T).T
+    return 2 - 2 * cosines <= allowed[:, None] + 1e-14
+
+
+def _both_present(problem: Problem, finding: Finding, other: Model) -> bool:
+    """Whether the two answers only pick different sources from a scene that has more than asked."""
+    best, likelihood = finding.model, problem.likelihood
+    extra = other.angles[~_close(problem, finding, other).any(axis=0)]
+    if not 0 < len(extra) < problem.channels - best.sources:
+        return False
+    union = likelihood.fit(likelihood.start(best, np.vstack([best.angles, extra])), 10)
+    return bool(
+        problem.cost(union) < problem.cost(best)
+        and likelihood.significance(union).min() > problem.source_price
+        and _close(problem, finding, union).diagonal().all()
     )
 
 
