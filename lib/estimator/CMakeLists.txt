@@ -5,7 +5,10 @@ include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-fcx-limited-range HAVE_CX_LIMITED_RANGE)
 
 function(madoa_add_estimator name)
-    add_library(${name} STATIC algebra.cc fit.cc grid.cc likelihood.cc moves.cc music.cc)
+    add_library(${name} STATIC
+        algebra.cc covariance.cc fit.cc grid.cc likelihood.cc memory.cc moves.cc music.cc)
+    # Most of the compiler's time goes to Eigen's templates, which the files share.
+    set_target_properties(${name} PROPERTIES UNITY_BUILD ON)
     target_include_directories(${name} PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/..)
     target_link_libraries(${name} PUBLIC Eigen3::Eigen)
     target_compile_options(${name} PUBLIC ${ARGN} -fno-math-errno

@@ -130,6 +130,16 @@ bool inverse_cholesky(const ComplexMatrix& h, ComplexMatrix& inverse)
     return true;
 }
 
+Eigen::LLT<Matrix> robust_cholesky(Matrix matrix)
+{
+    Eigen::LLT<Matrix> cholesky(matrix);
+    for (double ridge = 1e-14; cholesky.info() != Eigen::Success && ridge < 1e3; ridge *= 10) {
+        matrix.diagonal() = matrix.diagonal().cwiseAbs() * (1 + ridge);
+        cholesky.compute(matrix);
+    }
+    return cholesky;
+}
+
 Matrix unit_vectors(const Matrix& angles)
 {
     Matrix u(angles.rows(), 3);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <Eigen/Cholesky>
 #include <Eigen/Core>
 #include <complex>
 
@@ -25,6 +26,9 @@ void orthonormalize(const ComplexMatrix& a, ComplexMatrix& q, ComplexMatrix& u);
 
 /// The inverse of l in h = l l^H; false where h is not positive definite.
 bool inverse_cholesky(const ComplexMatrix& h, ComplexMatrix& inverse);
+
+/// Rounding can leave a singular information matrix slightly indefinite; the least ridge mends it.
+Eigen::LLT<Matrix> robust_cholesky(Matrix matrix);
 
 /// Rows of (azimuth, elevation) in radians -> rows of unit vectors.
 Matrix unit_vectors(const Matrix& angles);

@@ -14,17 +14,6 @@ namespace
 constexpr double wall_softness = 0.15;
 // Gains are free in effect; this weak prior only fixes their common scale against the powers'.
 constexpr double gain_precision = 0.25;
-
-// Rounding can leave a singular information matrix slightly indefinite; the least ridge mends it.
-Eigen::LLT<Matrix> robust_cholesky(Matrix fisher)
-{
-    Eigen::LLT<Matrix> cholesky(fisher);
-    for (double ridge = 1e-14; cholesky.info() != Eigen::Success && ridge < 1e3; ridge *= 10) {
-        fisher.diagonal() = fisher.diagonal().cwiseAbs() * (1 + ridge);
-        cholesky.compute(fisher);
-    }
-    return cholesky;
-}
 } // namespace
 
 Likelihood::Likelihood(ComplexMatrix covariance, double snapshots, double tolerance,
@@ -282,18 +271,13 @@ void Likelihood::add_walls(const Model& model, Vector& slope, Matrix& fisher) co
     }
 }
 
-Matrix Likelihood::information(const Model& model) const
+Matrix Likelihood::uncertainty(const Model& model) const
 {
     Vector slope;
     Matrix fisher;
     linearize(model, valid_factors(model), slope, fisher);
-    return fisher;
-}
-
-Matrix Likelihood::uncertainty(const Model& model) const
-{
     // Reversed, the wanted parameters come last, where the Cholesky factor is their marginal's.
-    const Eigen::LLT<Matrix> cholesky = robust_cholesky(information(model).reverse());
+    const Eigen::LLT<Matrix> cholesky = robust_cholesky(fisher.reverse());
     const Index wanted = layout(model).powers;
     Matrix root = Matrix::Identity(wanted, wanted);
     const Matrix corner = cholesky.matrixLLT().bottomRightCorner(wanted, wanted);

@@ -74,10 +74,8 @@ public:
     /// By how much the score would rise if each source were silenced.
     Vector significance(const Model& model) const;
 
-    /// The Fisher information of model.weight snapshots, plus the Gaussian prior's. Parameters run:
-    /// azimuths, elevations if searched, offsets, powers, correlations, noise, gains.
-    Matrix information(const Model& model) const;
-    /// The leading block of its inverse: the covariance of the angles and offsets.
+    /// The covariance of the azimuths, elevations if searched, and offsets: that block of the
+    /// inverse of the Fisher information of model.weight snapshots plus the Gaussian prior's.
     Matrix uncertainty(const Model& model) const;
     /// What the frame alone says of the offsets x, with all else marginalised: the matrix J and
     /// vector h of its log likelihood, h . x - x^T J x / 2, near the model.
@@ -87,6 +85,7 @@ public:
     Index parameters(const Model& model) const { return layout(model).size; }
 
 private:
+    /// Where each kind of parameter starts; the angles come first.
     struct Layout {
         Index offsets, powers, correlations, noise, gains, size;
     };

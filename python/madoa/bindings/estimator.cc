@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimator/covariance.h"
 #include "estimator/likelihood.h"
+#include "estimator/memory.h"
 #include "estimator/music.h"
 
 #include <pybind11/eigen.h>
@@ -67,6 +69,22 @@ PYBIND11_MODULE(MADOA_MODULE, module)
     module.def("has_avx2", has_avx2);
     module.def("music_peaks", music_peaks, unlocked);
     module.def("phase_offsets", phase_offsets);
+    module.def("posterior", posterior);
+    module.def("block_norms", block_norms);
+    module.def("unit_vectors", [](const Eigen::MatrixX2d& angles) { return unit_vectors(angles); });
+
+    py::class_<Covariance>(module, "Covariance", py::module_local())
+        .def(py::init<ComplexMatrix>())
+        .def_readonly("size", &Covariance::size)
+        .def_readonly("skew", &Covariance::skew)
+        .def_readonly("weakest", &Covariance::weakest)
+        .def_readonly("strongest", &Covariance::strongest)
+        .def_readonly("matrix", &Covariance::matrix)
+        .def_readonly("definite", &Covariance::definite)
+        .def_readonly("coherence", &Covariance::coherence)
+        .def_readonly("odds", &Covariance::odds)
+        .def_readonly("least_odds", &Covariance::least_odds)
+        .def_readonly("dependence", &Covariance::dependence);
 
     py::class_<Grid, std::shared_ptr<Grid>>(module, "Grid", py::module_local())
         .def(py::init<Matrix, Eigen::MatrixXi, Matrix, double>());
@@ -113,7 +131,6 @@ PYBIND11_MODULE(MADOA_MODULE, module)
             },
             unlocked)
         .def("significance", &Likelihood::significance)
-        .def("information", &Likelihood::information)
         .def("uncertainty", &Likelihood::uncertainty)
         .def("evidence", &Likelihood::evidence)
         .def("residual", &Likelihood::residual)

@@ -1,10 +1,8 @@
 """What the frames so far have shown of the offsets (see prior.py for their units)."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .native import Prior, kernels
 from .prior import BOUND_IN_SIGMAS
@@ -76,18 +74,21 @@ class Belief:
         self.movable, self.centre, self.variance = movable, centre, variance
         self.evidence = evidence or Evidence(np.zeros((size, size)), np.zeros(size))
         self.repetition = self.evidence.repetition()
-        information, pull = _beyond_jitter(self.evidence)
-        self.precision = information / self.repetition
-        self.precision.flat[:: size + 1] += 1 / variance
-        self.covariance = np.linalg.inv(self.precision)
-        self.mean = self.covariance @ (pull / self.repetition + centre / variance)
+        self.mean, self.precision, self.covariance = kernels.posterior(
+            centre,
+            variance,
+            self.evidence.information,
+            self.evidence.pull,
+            JITTER_MARGIN * self.evidence.jitter,
+            1 / self.repetition,
+        )
 
     @classmethod
     def of(cls, prior: Prior) -> "Belief":
         """Nothing learnt yet."""
         return cls(prior.movable, prior.mean, 1 / prior.precision.diagonal())
 
-    @cached_property
+    @property
     def prior(self) -> Prior:
         """As the prior of the next frame."""
         reach = BOUND_IN_SIGMAS * np.sqrt(self.variance)
@@ -129,16 +130,3 @@ class Belief:
         precision = (precision + precision.T) / 2
         evidence = Evidence(precision - np.diag(1 / variance), precision @ mean - centre / variance)
         return Belief(self.movable, centre, variance, evidence)
-
-
-def _beyond_jitter(evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
-    information, floor = evidence.information, JITTER_MARGIN * evidence.jitter
-    if not information.size:
-        return information, evidence.pull
-    lowered = information.copy()
-    lowered.flat[:: len(lowered) + 1] -= floor
-    if not lapack.dpotrf(lowered, overwrite_a=True)[1]:
-        return information, evidence.pull
-    values, vectors = np.linalg.eigh(information)
-    kept = vectors[:, values > floor]
-    return (kept * values[values > floor]) @ kept.T, kept @ (evidence.pull @ kept)

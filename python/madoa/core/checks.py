@@ -1,7 +1,8 @@
 """Checks of plain arguments. Each returns the value in its working type or raises ValueError."""
 
 import math
-import numbers
+import sys
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -49,4 +50,6 @@ def finite_array(
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    if type(value) not in (int, float) and (type(value) is bool or not isinstance(value, Real)):
+        return False
+    return abs(value) <= sys.float_info.max

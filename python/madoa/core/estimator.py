@@ -55,7 +55,7 @@ def estimate(
     constants = Alternation(max_iterations, tolerance_deg2, regularization)
     frame = Frame(R, array.channels, snapshots)
     if method == "music-calibrated":
-        frame = frame.without(array.movable)
+        frame.leave_out(array.movable)
     unknown = prior_offsets(setting.prior)
     if len(frame.live) < 2:
         return no_signal(setting, unknown, frame.dead)

@@ -2,17 +2,18 @@
 
 import math
 from functools import cached_property, lru_cache
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
-from scipy.linalg import lapack
 
 from . import checks
+from .native import kernels
 
-# Added to the diagonal, as a share of each channel's power, until rounding cannot make the matrix
-# indefinite. The first limits the SNR that can be reported to about 90 dB.
-LOADINGS = (1e-9, 1e-6, 1e-4)
+# A channel with at most this share of the strongest one's power is silent.
+SILENT_SHARE = 1e-12
 
 
 class BadCovariance(ValueError):
@@ -25,68 +26,64 @@ class Frame:
     Attributes:
         live: the channels that carry a signal. Fewer than two leave nothing to estimate.
         dead: the others.
-        matrix: the live channels' covariance, positive definite, with a mean power of 1.
-        coherence: the same with each channel scaled to a power of 1.
     """
 
     def __init__(self, covariance: ArrayLike, channels: int, snapshots: float) -> None:
-        matrix = checked(covariance, channels)
+        self._covariance = _inspected(covariance, channels)
         self.snapshots = checks.real("snapshots", snapshots, 1)
-        power = matrix.diagonal().real
-        heard = power > 1e-12 * power.max()
-        live = heard.nonzero()[0]
-        while len(live) >= 2:
-            self._keep(matrix if len(live) == channels else matrix[np.ix_(live, live)])
-            deaf = self._deaf()
-            if deaf is None:
-                break
-            live = live[~deaf]
-        self.live: tuple[int, ...] = tuple(live.tolist())
+        self.live = tuple(range(channels)) if self._covariance.size else ()
+        if self.live and self._covariance.weakest <= SILENT_SHARE:
+            self._keep(self.matrix.diagonal().real > SILENT_SHARE * self.matrix.real.max())
+        while len(self.live) >= 2 and (deaf := self._deaf()) is not None:
+            self._keep(~deaf)
         self.dead: tuple[int, ...] = ()
-        if len(live) < channels:
+        if len(self.live) < channels:
             self.dead = tuple(m for m in range(channels) if m not in self.live)
 
-    def without(self, channels: tuple[int, ...]) -> "Frame":
-        """The same frame with these channels left out, though not counted as dead."""
-        kept = [i for i, m in enumerate(self.live) if m not in channels]
-        part = object.__new__(Frame)
-        part.snapshots, part.dead = self.snapshots, self.dead
-        part.live = tuple(self.live[i] for i in kept)
-        if len(kept) >= 2:
-            part._keep(self.matrix[np.ix_(kept, kept)])
-        return part
+    @property
+    def matrix(self) -> np.ndarray:
+        """The live channels' covariance, positive definite, with a mean power of 1."""
+        return self._covariance.matrix
 
-    def _keep(self, matrix: np.ndarray) -> None:
-        power = matrix.diagonal().real
-        scale = power**-0.5
-        self.coherence = matrix * scale[:, None] * scale
-        self.matrix = matrix * (len(power) / power.sum())
-        for loading in LOADINGS:
-            self.coherence.flat[:: len(power) + 1] = 1 + loading
-            self._root, failed = lapack.zpotrf(self.coherence, lower=True)
-            if not failed:
-                self.matrix.flat[:: len(power) + 1] *= 1 + loading
-                return
-        raise BadCovariance(
-            "R has a negative eigenvalue, so it is no covariance; keep its diagonal, and make it "
-            "with madoa.covariance(samples)"
-        )
+    @property
+    def coherence(self) -> np.ndarray:
+        """The same with each channel scaled to a power of 1."""
+        return self._covariance.coherence
+
+    def leave_out(self, channels: tuple[int, ...]) -> None:
+        """Stops using these channels, without counting them as dead. Call it before all else."""
+        if self.live:
+            self._keep(np.isin(self.live, channels, invert=True))
+
+    def _keep(self, kept: np.ndarray) -> None:
+        self.live = tuple(compress(self.live, kept))
+        if self.live:
+            self._covariance = kernels.Covariance(self.matrix[np.ix_(kept, kept)])
 
     def _deaf(self) -> np.ndarray | None:
-        """Channels that hear only their own noise, while the typical one shares its signal.
-
-        The odds that a channel's power is predictable from the others are (C^-1)_mm - 1.
-        """
-        count = len(self._root)
+        """Channels that hear only their own noise, while the typical one shares its signal."""
+        if not self._covariance.definite:
+            raise BadCovariance(
+                "R has a negative eigenvalue, so it is no covariance; keep its diagonal, and make "
+                "it with madoa.covariance(samples)"
+            )
+        count = len(self.live)
         if count < 3 or self.snapshots < count + 2:
             return None
-        odds = lapack.zpotri(self._root, lower=True)[0].diagonal().real - 1
         chance = _chance_odds(count, self.snapshots)
-        if odds.min() > chance:
+        if self._covariance.least_odds > chance:
             return None
+        odds = self._covariance.odds
         typical = np.sort(odds)[(3 * count) // 4]
         deaf = odds < min(chance, 0.1 * typical)
         return deaf if typical > 2 * chance and deaf.any() else None
+
+    @property
+    def loud(self) -> bool:
+        """Whether the channels share far more than noise or crosstalk could make them."""
+        count = len(self.live)
+        chance = 2 * count**2 / self.snapshots
+        return self.snapshots >= 2 * count and self._covariance.dependence > 1 + chance
 
     @cached_property
     def uneven(self) -> bool:
@@ -142,32 +139,32 @@ class Frame:
 
 
 def checked(covariance: ArrayLike, channels: int) -> np.ndarray:
-    """The matrix as Hermitian complex128, or a BadCovariance that says what is wrong with it."""
+    """The matrix, or a BadCovariance that says what is wrong with it."""
+    _inspected(covariance, channels)
+    return np.asarray(covariance, dtype=complex)
+
+
+def _inspected(given: ArrayLike, channels: int) -> Any:
     try:
-        matrix = np.asarray(covariance, dtype=complex)
+        matrix = np.asarray(given, dtype=complex)
     except (TypeError, ValueError):
         raise BadCovariance("R must be a matrix of numbers") from None
     if matrix.shape != (channels, channels):
         raise BadCovariance(_wrong_shape(matrix.shape, channels))
-    size = np.abs(matrix).max()
-    if not math.isfinite(size):
+    covariance = kernels.Covariance(matrix)
+    if covariance.size == math.inf:
         raise BadCovariance("R holds NaN or Inf; leave out the samples that are not finite")
-    if size == 0:
-        return matrix
-    matrix = matrix * (0.5 / size)
-    adjoint = matrix.conj().T
-    if np.abs(matrix - adjoint).max() > 1e-4:
+    if covariance.skew > 1e-4:
         raise BadCovariance(
             "R is not Hermitian, so it is no covariance; if it holds samples, pass "
             "madoa.covariance(samples) instead"
         )
-    matrix += adjoint
-    if matrix.diagonal().real.max() < 0.999 or matrix.diagonal().real.min() < -1e-6:
+    if covariance.size and (covariance.strongest < 0.999 or covariance.weakest < -1e-6):
         raise BadCovariance(
             "R's diagonal is negative or too small for a covariance; it must hold each channel's "
             "power"
         )
-    return matrix
+    return covariance
 
 
 def _wrong_shape(shape: tuple[int, ...], channels: int) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .belief import Belief, Evidence
+from .native import kernels
 
 # A squared pull, in its own standard deviations, that chance exceeds once in five million.
 ALARM = 27.0
@@ -46,18 +47,14 @@ class Strain:
         # Errors that repeat add up in the running sum as a knock does.
         alarm = ALARM * min(repetition, (1 + RETENTION) / (1 - RETENTION))
         found: set[int] = set()
-        # The 1s are the precision of a knock of about a radian; they mute unobserved axes.
-        while pull.size and (pull**2 > alarm * (covariance.diagonal() + 1)).any():
-            parts = [slice(first, first + axes) for first in range(0, len(pull), axes)]
-            inverses = [np.linalg.inv(covariance[p, p] + np.eye(axes)) for p in parts]
-            sizes = [
-                -1 if n in found else pull[p] @ inverses[n] @ pull[p] for n, p in enumerate(parts)
-            ]
-            worst = int(np.argmax(sizes))
-            if sizes[worst] < alarm:
+        # Each block gains a 1, the precision of a knock of a radian, which mutes unobserved axes.
+        while max(sizes := kernels.block_norms(pull, covariance, axes).tolist(), default=0) > alarm:
+            worst = sizes.index(max(sizes))
+            if worst in found:
                 break
             found.add(worst)
-            explained = covariance[:, parts[worst]] @ inverses[worst]
-            pull = pull - explained @ pull[parts[worst]]
-            covariance = covariance - explained @ covariance[parts[worst]]
+            part = slice(worst * axes, (worst + 1) * axes)
+            explained = covariance[:, part] @ np.linalg.inv(covariance[part, part] + np.eye(axes))
+            pull = pull - explained @ pull[part]
+            covariance = covariance - explained @ covariance[part]
         return found

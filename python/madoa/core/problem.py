@@ -49,7 +49,7 @@ class Setting:
         rows = _outside(np.exp(1j * self.positions @ centre))
         peaks = kernels.music_peaks(self.sector.grid, self.positions, rows, 5)
         lobes: list[np.ndarray] = []
-        for lobe in unit_vectors(*np.degrees(peaks).T) - centre:
+        for lobe in kernels.unit_vectors(peaks) - centre:
             phases = (self.positions - self.positions.mean(axis=0)) @ lobe
             if np.ptp(phases) > np.pi and (not lobes or abs(np.exp(1j * phases).mean()) > 0.6):
                 for shift in (lobe, -lobe):
@@ -62,7 +62,7 @@ class Setting:
         fixed = self.positions[list(self.array.calibrated)]
         wave = np.exp(1j * fixed @ unit_vectors(*np.degrees(angles)))
         peaks = kernels.music_peaks(self.sector.grid, fixed, _outside(wave), 4)
-        directions = unit_vectors(*np.degrees(peaks).T)
+        directions = kernels.unit_vectors(peaks)
         likeness = np.abs(np.exp(1j * directions @ fixed.T) @ wave.conj()) / len(wave)
         apart = np.linalg.norm(directions - unit_vectors(*np.degrees(angles)), axis=1)
         return peaks[(likeness > ALIAS_LIKENESS) & (apart > self.sector.beam / 2)]
@@ -143,7 +143,7 @@ class Problem:
         """Score plus price, by which models of different sizes are compared.
 
         Correlations can also mimic a diffuse sky or a miscalibrated channel, and bend the geometry
-        to do so. Where they leave a misfit, they must remove far more of it than their number would.
+        to do so. Where they leave a misfit, they must remove more of it than their number would.
         """
         cost = model.score + self.price(model)
         if model.correlated and model.weight < self.frame.snapshots:

@@ -1,11 +1,12 @@
 """Following a scene from one frame to the next, with a global search only when it is needed."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from .estimator import likeliest
-from .native import Model
+from .native import Model, kernels
 from .problem import Problem
 from .result import Status
 from .verdict import Finding, check_geometry
@@ -48,11 +49,14 @@ def follow(problem: Problem, last: Sighting, usual_fit: float) -> Sighting | Non
     if not is_usual(problem, model, fit, usual_fit):
         return None
     clear, opening = _outline(problem, model)
-    if clear.sum() != last.clear_sources or opening > max(problem.source_price, 2 * last.opening):
+    if len(clear) != last.clear_sources or opening > max(
+        problem.source_price + 2, 2 * last.opening
+    ):
         return None
-    if not clear.any() or _turn(before, model)[clear].max() > 0.25 * problem.sector.beam:
+    if not clear or _largest_turn(before, model, clear) > 0.25 * problem.sector.beam:
         return None
-    finding = replace(last.finding, model=model, uncertainty=likelihood.uncertainty(model))
+    verdict = last.finding.status, last.finding.offsets_agreed
+    finding = Finding(model, likelihood.uncertainty(model), *verdict)
     check_geometry(problem, finding)
     steps = model.iterations - before.iterations
     return Sighting(
@@ -73,7 +77,7 @@ def search(problem: Problem, sources: int | None, last: Sighting | None) -> Sigh
     residual = likelihood.residual(model)
     clear, opening = _outline(problem, model)
     fit = problem.fit(model, residual)
-    sighting = Sighting(problem, finding, fit, residual, clear.sum(), opening, model.iterations)
+    sighting = Sighting(problem, finding, fit, residual, len(clear), opening, model.iterations)
     if last is not None and _same_scene(last.finding, finding):
         sighting.trust = (
             min(2 * last.trust, LONGEST_TRUST) if last.age >= last.trust else last.trust
@@ -84,18 +88,19 @@ def search(problem: Problem, sources: int | None, last: Sighting | None) -> Sigh
 
 def is_usual(problem: Problem, model: Model, fit: float, usual_fit: float) -> bool:
     """Whether a fit is no worse than chance, and the model error seen so far, would make it."""
-    return fit < (1 + 3.5 * problem.scatter(model)) + 1.5 * max(usual_fit - 1.1, 0)
+    return fit < (1 + 5 * problem.scatter(model)) + 1.5 * max(usual_fit - 1.1, 0)
 
 
-def _outline(problem: Problem, model: Model) -> tuple[np.ndarray, float]:
-    """Which sources are significant, and what one more would gain."""
-    clear = problem.likelihood.significance(model) > problem.source_price
+def _outline(problem: Problem, model: Model) -> tuple[list[int], float]:
+    """The sources that are significant, and what one more would gain."""
+    significance = problem.likelihood.significance(model).tolist()
+    clear = [k for k, rise in enumerate(significance) if rise > problem.source_price]
     return clear, problem.likelihood.openings(model, -1, 1, problem.sharp)[1][0]
 
 
-def _turn(before: Model, after: Model) -> np.ndarray:
-    change = after.angles - before.angles
-    return np.hypot(np.sin(change[:, 0] / 2) * 2 * np.cos(after.angles[:, 1]), change[:, 1])
+def _largest_turn(before: Model, after: Model, sources: list[int]) -> float:
+    old, new = (kernels.unit_vectors(model.angles).tolist() for model in (before, after))
+    return max(math.dist(old[k], new[k]) for k in sources)
 
 
 def _same_scene(before: Finding, after: Finding) -> bool:

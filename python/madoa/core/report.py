@@ -1,5 +1,7 @@
 """From the kernels' units and live channels to the result that users see."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .native import Prior
@@ -76,22 +78,35 @@ def _per_antenna(
     setting: Setting, offsets: Offsets
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Position error, its deviation and covariance, phase error and its deviation."""
-    channels, axes, movable = setting.array.channels, setting.offset_axes, setting.movable
-    mean, blocks = np.zeros((channels, 3)), np.zeros((channels, 3, 3))
-    mean[movable, :axes] = offsets[0].reshape(-1, axes)
-    blocks[movable, :axes, :axes] = diagonal_blocks(offsets[1], axes)
-    std = np.sqrt(blocks.diagonal(axis1=1, axis2=2))
-    metres = 1 / wavenumber(setting.array)
+    places, units = _table(setting)
+    mean, covariance = offsets
+    table = np.concatenate([mean, covariance.ravel(), [0.0]])[places] * units
+    channels = setting.array.channels
+    mean, std = table[: 3 * channels], np.sqrt(table[3 * channels : 6 * channels])
     return (
-        mean[:, :2] * metres,
-        std[:, :2] * metres,
-        blocks[:, :2, :2] * metres**2,
-        np.degrees(mean[:, 2]),
-        np.degrees(std[:, 2]),
+        mean[: 2 * channels].reshape(-1, 2),
+        std[: 2 * channels].reshape(-1, 2),
+        table[6 * channels :].reshape(-1, 2, 2),
+        mean[2 * channels :],
+        std[2 * channels :],
     )
 
 
-def diagonal_blocks(matrix: np.ndarray, axes: int) -> np.ndarray:
-    """Each antenna's own block of a matrix over offsets; shape (antennas, axes, axes)."""
-    count = len(matrix) // axes
-    return matrix.reshape(count, axes, count, axes).diagonal(axis1=0, axis2=2).transpose(2, 0, 1)
+@lru_cache(maxsize=16)
+def _table(setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+    """Where the means, the variances and the ellipses stand in (mean, covariance, 0), and the
+    factors to their units. One look-up costs a frame far less than filling five arrays."""
+    channels, axes = setting.array.channels, setting.offset_axes
+    size = len(setting.movable) * axes
+    slot = np.full((channels, 3), -1)
+    slot[setting.movable, :axes] = np.arange(size).reshape(-1, axes)
+    unit = np.tile([1 / wavenumber(setting.array)] * 2 + [180 / np.pi], (channels, 1))
+    xy = slot[:, :2]
+    means = np.append(xy, slot[:, 2])
+    variances = np.where(means < 0, -1, size + means * (size + 1))
+    ellipses = np.where(xy[:, :, None] < 0, -1, size + xy[:, :, None] * size + xy[:, None, :])
+    units = np.append(unit[:, :2], unit[:, 2])
+    return (
+        np.concatenate([means, variances, ellipses.ravel()]),
+        np.concatenate([units, units**2, np.full(ellipses.size, units[0] ** 2)]),
+    )

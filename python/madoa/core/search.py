@@ -165,7 +165,9 @@ class Search:
 
     def _may_be_spare(self) -> bool:
         # Each half of one source split in two still shows a significance of 0.3 a snapshot.
-        weakest = self._likelihood.significance(self.best).min(initial=math.inf)
+        if self.best.sources <= self.problem.frame.loud:
+            return False
+        weakest = self._likelihood.significance(self.best).min()
         return weakest < 2 * self.problem.source_price + 0.5 * self.best.weight
 
     def _drop_weakest(self) -> None:

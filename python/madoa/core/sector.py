@@ -134,11 +134,11 @@ class Sector:
     def _two_sided(self) -> bool:
         inside = np.linspace(self._limits[:, 0], self._limits[:, 1], 183)[1:-1]
         angles = np.stack(np.meshgrid(inside[:, 0], inside[::10, 1]), axis=-1).reshape(-1, 2)
-        sides = unit_vectors(*np.degrees(angles).T) @ self.mirror
+        sides = kernels.unit_vectors(angles) @ self.mirror
         return bool(sides.min() < 0 < sides.max())
 
     def _images(self, angles: np.ndarray, normal: np.ndarray) -> np.ndarray:
-        u = unit_vectors(*np.degrees(angles).T)
+        u = kernels.unit_vectors(angles)
         x, y, z = (u - 2 * np.outer(u @ normal, normal)).T
         left = self._limits[0, 0]
         return np.column_stack(

@@ -5,7 +5,6 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 
-from .geometry import unit_vectors
 from .native import Model, kernels
 from .problem import Problem
 
@@ -124,7 +123,7 @@ def _shifted(problem: Problem, angles: np.ndarray, lobe: np.ndarray) -> np.ndarr
     axes = problem.sector.axes
 
     def phases(angles: np.ndarray) -> np.ndarray:
-        return unit_vectors(*np.degrees(angles).T) @ centred.T
+        return kernels.unit_vectors(angles) @ centred.T
 
     wanted, angles = phases(angles) + centred @ lobe, angles.copy()
     for _ in range(3):

@@ -1,6 +1,7 @@
 """Estimation over time: position errors persist while sources come, go and move."""
 
 from dataclasses import replace
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -198,9 +199,13 @@ class Tracker:
         self._usual_fit = usual + (sighting.fit - usual) / 8 if usual else sighting.fit
 
     def _without(self, antennas: set[int]) -> Belief:
-        """The belief after these antennas were knocked: to anywhere in bound, or a bound away."""
+        """The belief after these antennas were knocked: to anywhere in bound, or a bound away.
+
+        If that is most of them, the memory itself was wrong, and none of it is kept.
+        """
         count, axes = len(self._setting.movable), self._setting.offset_axes
-        slots = np.repeat([n in antennas for n in range(count)], axes).astype(bool)
+        most = 2 * len(antennas) > count
+        slots = np.repeat([most or n in antennas for n in range(count)], axes).astype(bool)
         variance = np.tile((offset_bounds(self.array) * 0.9) ** 2, count)
         return self._belief.forgetting(slots, self._belief.mean / 2, variance)
 
@@ -219,13 +224,14 @@ def _evidence(sighting: Sighting) -> Evidence:
         information, pull = spread.T @ information @ spread, pull @ spread
         residual = spread_live.T @ residual @ spread_live
 
-    power = model.power.diagonal().real
-    wobble = power @ finding.uncertainty.diagonal()[: model.sources] / power.sum()
+    power = model.power.diagonal().real.tolist()
+    wobble = sum(map(mul, power, finding.uncertainty.diagonal().tolist())) / sum(power)
+    movable = max(len(problem.setting.movable), 1)
     trusted = model.weight / problem.frame.snapshots
     return Evidence(
         information,
         pull,
-        jitter=min(wobble, 1e-2) * information.trace() / max(len(problem.prior.movable), 1),
+        jitter=min(wobble, 1e-2) * sum(information.diagonal().tolist()) / movable,
         residual=residual,
         energy=problem.freedom(model) * max(sighting.fit * trusted, 1),
         misfit=1 - trusted,

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .geometry import unit_vectors
-from .native import Model
+from .native import Model, kernels
 from .problem import Problem
 from .result import Status
 from .search import Search
@@ -37,13 +36,17 @@ def judge(search: Search) -> Finding | None:
     likelihood = problem.likelihood
     # Each further source fitted to noise gains about the logarithm of the number of beams.
     by_chance = problem.source_price + (best.sources - 1) * np.log(problem.sector.cells)
-    if best.sources == 0 or likelihood.blank(False, best.uneven).score - best.score < by_chance:
+    feeble = likelihood.blank(False, best.uneven).score - best.score < by_chance
+    if best.sources == 0 or (feeble and not problem.frame.loud):
         return None
 
     finding = Finding(best, likelihood.uncertainty(best), Status.OK)
+    if feeble:
+        # Something is there, but it is no plane wave on this array.
+        finding.status, finding.offsets_agreed = Status.AMBIGUOUS, False
     least = problem.cost(best)
     for cost, model in search.optima:
-        if cost >= least + RIVAL_MARGIN or model is best:
+        if cost >= least + RIVAL_MARGIN or _same(best, model):
             continue
         if _offsets_differ(problem, finding, model):
             finding.offsets_agreed = False
@@ -80,6 +83,15 @@ def directions_differ(problem: Problem, finding: Finding, other: Model, floor: f
     )
 
 
+def _same(best: Model, other: Model) -> bool:
+    """Whether a descent ended at the best model, by scores too alike to be those of two optima."""
+    return (
+        abs(best.score - other.score) < 0.01
+        and best.sources == other.sources
+        and (np.abs(np.sort(best.angles[:, 0]) - np.sort(other.angles[:, 0])).max() < 1e-3)
+    )
+
+
 def _close(problem: Problem, finding: Finding, other: Model, floor: float = 0) -> np.ndarray:
     """Whether each source of the finding, one a row, could be each source of the other model."""
     best = finding.model
@@ -88,7 +100,7 @@ def _close(problem: Problem, finding: Finding, other: Model, floor: float = 0) -
     if problem.sector.axes == 2:
         spread = spread + variance[best.sources :]
     allowed = np.maximum(APART_SIGMAS**2 * spread, floor**2)
-    cosines = unit_vectors(*np.degrees(best.angles).T) @ unit_vectors(*np.degrees(other.angles).T).T
+    cosines = kernels.unit_vectors(best.angles) @ kernels.unit_vectors(other.angles).T
     return 2 - 2 * cosines <= allowed[:, None] + 1e-14
 
 

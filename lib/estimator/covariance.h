@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "algebra.h"
+
+namespace gr::madoa::estimator
+{
+
+/// What a square matrix that is offered as a covariance looks like. core/frame.py judges it.
+struct Covariance {
+    explicit Covariance(const ComplexMatrix& given);
+
+    /// The largest real or imaginary part, infinite if any is not finite. Unless it is finite and
+    /// above zero, nothing else is set.
+    double size = INFINITY;
+    /// As shares of size: the distance from Hermitian, and the extremes of the diagonal.
+    double skew = 0, weakest = 0, strongest = 0;
+    /// The Hermitian part; if definite, with a mean power of 1 and a slightly raised diagonal.
+    ComplexMatrix matrix;
+
+    /// Whether it is positive definite, give or take rounding. Only then is the rest set.
+    bool definite = false;
+    /// With each channel scaled to a power of 1.
+    ComplexMatrix coherence;
+    /// The power of each channel that the others predict, over that which they do not.
+    Vector odds;
+    double least_odds = 0;
+    /// -log det coherence: 0 for independent channels.
+    double dependence = 0;
+};
+
+} // namespace gr::madoa::estimator
