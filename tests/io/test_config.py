@@ -60,10 +60,11 @@ LAUGHS = "a:\n- &l0 [1, 1]\n" + "".join(f"- &l{n + 1} [*l{n}, *l{n}]\n" for n in
         ("#" * 2**20 + "\n", "limit of 1 MiB"),
         ("a: 1\n---\nb: 2", "line 3: a second document"),
         ("a: [1, 2\nb: 3", "line 2: not valid YAML .* from line 1"),
+        ("a:\n  b: 1\n\tc: 2", "line 3: a tab indents this line"),
         ("a:1", "'key: value' lines is needed"),
         ("\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_limits_and_syntax(tmp_path, text, message):
     with pytest.raises(FileError, match=message):

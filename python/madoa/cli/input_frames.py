@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.calibration import Calibration, pilot_phase_bound_deg
+from ..core.calibration import Calibration, allowing_for_pilot
 from ..core.geometry import Geometry
 from ..io import framing
 from ..io.array_file import Array, recorded_array
@@ -80,8 +80,7 @@ def open_recording(args: Namespace, files: ExitStack) -> Input:
         runs = _where_it_holds(calibration, args.calibration, runs)
         recording = _corrected(recording, calibration)
         if calibration.unseparated_channels:
-            bound_deg = max(array.phase_error_deg, pilot_phase_bound_deg(array))
-            array = array.replace(phase_error_deg=bound_deg)
+            array = allowing_for_pilot(array)
     tuned_hz = runs[0][0].frequency_hz
     if given and tuned_hz and abs(tuned_hz / given.frequency_hz - 1) > 0.01:
         warnings.warn(

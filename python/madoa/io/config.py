@@ -225,4 +225,4 @@ def _as_node(default: Any, line: int | None) -> Node:
 
 
 def _key(word: str) -> str:
-    return re.sub(r"[-\s]+", "_", word.strip().lower())
+    return re.sub(r"[-\s]+", "_", unit_tables.tidy(word))

@@ -46,6 +46,8 @@ def parse(text: str, path: PathLike) -> Node:
         ]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
+        if line and re.match(r" *\t", "".join(text.split("\n")[line - 1 : line])):
+            raise FileError(path, line, "a tab indents this line; indent with spaces") from None
         start = error.context_mark.line + 1 if error.context_mark else line
         since = f", {error.context} from line {start}" if start != line else ""
         advice = "check brackets and quotes, indent with spaces, and put a space after each colon"
