@@ -41,7 +41,13 @@ asserts:
 
 templates:
     imports: from gnuradio import madoa
-    make: madoa.sigmf_sink(${path}, ${array}, overwrite=${overwrite}, description=${description})
+    make: |-
+        madoa.sigmf_sink(
+            ${path},
+            ${array},
+            channels=${channels},
+            overwrite=${overwrite},
+            description=${description})
 
 documentation: |-
     Records every channel as one SigMF recording, with the array's geometry and each gap and retune, so that a replay needs no array file. Connect the estimator's geometry port to record the moves too.

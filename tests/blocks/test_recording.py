@@ -92,6 +92,8 @@ def test_samples_geometry_and_late_moves_come_back(tmp_path):
         madoa.sigmf_source(tmp_path / "r", repeat=True)
     with pytest.raises(ValueError, match=r"has 3 channel.*not 4"):
         madoa.sigmf_source(tmp_path / "r", channels=4)
+    with pytest.raises(ValueError, match="channels is 4, but the array has 3"):
+        madoa.sigmf_sink(tmp_path / "new", ARRAY, channels=4)
 
 
 def test_a_repeat_follows_a_gap_and_real_time_is_never_early(tmp_path):

@@ -61,6 +61,14 @@ def test_frames_of_samples_are_cut_from_the_start(snapshots):
     np.testing.assert_allclose(lines[-1]["azimuth_deg"], AZIMUTHS, atol=0.03)
 
 
+def test_a_file_sinks_matrices_are_read_up_to_the_last_whole_one():
+    Path("r.cf32").write_bytes(np.array([R] * 3, "<c8").tobytes()[:-5])
+    _, out, err = command("estimate", "r.cf32", *MATRIX.split(), "--json")
+    found = [json.loads(line)["azimuth_deg"] for line in out.splitlines()]
+    np.testing.assert_allclose(found, [AZIMUTHS] * 2, atol=0.2)
+    assert "ends within a matrix" in err
+
+
 def test_tracking_narrows_the_error_bars():
     flags = ("z.npy", "--array", "a.yaml", "--snapshots", 50)
     alone, tracked = (estimates_of(*flags, *more)[-1] for more in ([], ["--track"]))

@@ -31,6 +31,7 @@ class sigmf_sink(gr.hier_block2):
     Args:
         path: the recording's name, with or without ``.sigmf-meta``.
         array: a madoa.Array, or the name of an array file.
+        channels: the count to insist on. Default: the array's.
         overwrite: replace a recording of that name.
         description: a note to keep in the recording.
     """
@@ -40,10 +41,15 @@ class sigmf_sink(gr.hier_block2):
         path: PathLike,
         array: Geometry | PathLike,
         *,
+        channels: int | None = None,
         overwrite: bool = False,
         description: str = "",
     ) -> None:
         array = as_array(array)
+        if channels not in (None, array.channels):
+            raise ValueError(
+                f"channels is {channels}, but the array has {array.channels} antennas; match them"
+            )
         writer = SigmfWriter(path, array, overwrite=overwrite, description=str(description))
         channels, size = array.channels, gr.sizeof_gr_complex
         inputs = gr.io_signature(channels, channels, size)

@@ -58,10 +58,13 @@ class Covariances:
     """One M x M matrix or a stack of them, (N, M, M) or (M, M, N), read a few at a time."""
 
     def __init__(self, path: PathLike, channels: int, variable: str | None = None) -> None:
-        if not _is_matrix_file(path):
-            raise FileError(path, None, "covariances must be in a .npy or .mat file")
+        if is_sigmf(path) or Path(path).suffix.lower() in _NOT_RAW:
+            raise FileError(path, None, "covariances must be in a .npy, .mat or raw complex64 file")
         with ExitStack() as files:
-            self._stored = _open_matrix(path, files, channels, variable, square=True)
+            if _is_matrix_file(path):
+                self._stored = _open_matrix(path, files, channels, variable, square=True)
+            else:
+                self._stored = _open_raw_stack(path, channels, files)
             self._axis = _stack_axis(self._stored.shape, channels, path)
             self.close = files.pop_all().close
         self._count = math.prod(self._stored.shape) // channels**2
@@ -185,6 +188,20 @@ def _open_raw(paths: Sequence[PathLike], channels: int, files: ExitStack) -> Rec
         return np.stack([row.take(0, start, count) for row in rows])
 
     return Recording(str(paths[0]), channels, length, read, files.pop_all())
+
+
+def _open_raw_stack(path: PathLike, channels: int, files: ExitStack) -> StoredArray:
+    """What a File Sink behind the accumulator writes."""
+    file = files.enter_context(open(path, "rb"))  # noqa: SIM115
+    count, rest = divmod(os.fstat(file.fileno()).st_size, 8 * channels**2)
+    if not count:
+        raise FileError(path, None, f"too short for one {channels} x {channels} complex64 matrix")
+    if rest:
+        warnings.warn(
+            f"{path} ends within a matrix; it was cut off, or is not of {channels} channels",
+            stacklevel=3,
+        )
+    return row_major(file, 0, np.dtype("<c8"), (count, channels, channels), path)
 
 
 def _in_channel_order(paths: Sequence[PathLike]) -> list[str]:
