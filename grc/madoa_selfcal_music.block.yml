@@ -134,6 +134,7 @@ templates:
             ${method},
             ${azimuth_deg or None},
             ${elevation_deg or None},
+            channels=${channels},
             track=${track},
             state_path=${state_path},
             spectrum_points=${spectrum_points},
@@ -167,7 +168,7 @@ documentation: |-
 
     motion: from the actuator.
     doa: directions. ape: position errors, for the APE Publisher.
-    view: for the Array Display. geometry: each move, for the SigMF Array Sink and the display.
+    view: for the Array Display. geometry: each move, for the SigMF Array Sink.
     status: says when bad frames begin and end.
 
 file_format: 1

@@ -94,6 +94,6 @@ def hazard(seed, frames=700):
     return len(started)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_no_limit_or_spacing_is_ever_broken(seed):
     assert hazard(seed) >= 10

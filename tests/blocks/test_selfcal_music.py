@@ -186,7 +186,13 @@ def test_a_malformed_motion_message_changes_nothing():
 
 @pytest.mark.parametrize(
     "options",
-    [{"when_behind": "drop"}, {"method": "esprit"}, {"sources": 12}, {"elevation_deg": (0, 90)}],
+    [
+        {"when_behind": "drop"},
+        {"method": "esprit"},
+        {"sources": 12},
+        {"channels": 5},
+        {"elevation_deg": (0, 90)},
+    ],
 )
 def test_a_bad_setting_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):

@@ -22,6 +22,7 @@ def ape(error_m, std_m=0.002, **fields):
         "status": "ok",
         "epoch": 0,
         "sample_offset": 0,
+        "dead_channels": np.zeros(0, int),
         "position_error_m": error_m,
         "position_covariance_m2": covariance,
     } | fields

@@ -22,7 +22,7 @@ class ape_publisher(gr.basic_block):
     """Asks for a move when a position error is significant and the move is safe.
 
     In: ``ape`` from the estimator, ``motion`` from the actuator, ``layout`` (``positions_m``) and
-    ``reset`` (anything; ends a halt). Out: ``correction``, and ``status`` on every change.
+    ``reset`` (anything; ends a halt). Out: ``correction``, and ``status`` at first and on a change.
 
     Args:
         array: a `madoa.Array`, or an array file's name.
@@ -96,6 +96,10 @@ class ape_publisher(gr.basic_block):
         """Go on after a halt."""
         with self._changing():
             self._policy.reset()
+
+    def start(self) -> bool:
+        self._tell(self.status)
+        return True
 
     def stop(self) -> bool:
         self._cancel_timer()

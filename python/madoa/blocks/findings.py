@@ -79,13 +79,13 @@ def spectrum(found: Estimate, R: np.ndarray, finder: Finder, points: int) -> np.
         rows = 3 * math.radians(np.ptp(sector.elevation_deg)) / sector.beam
         elevations = np.linspace(*sector.elevation_deg, int(np.clip(rows, 16, 90)))
     if finder.moving:
-        R = calibrated_only(R, array.calibrated)
+        R = _calibrated_only(R, array.calibrated)
     errors = found.position_error_m, found.phase_error_deg
     level = spectrum_db(R, array, len(found.azimuth_deg), azimuths, elevations, *errors)
     return level if elevations is None else level.max(axis=0)
 
 
-def calibrated_only(R: np.ndarray, calibrated: tuple[int, ...]) -> np.ndarray:
+def _calibrated_only(R: np.ndarray, calibrated: tuple[int, ...]) -> np.ndarray:
     """The covariance with every other channel silenced."""
     kept = np.isin(np.arange(len(R)), calibrated)
     return R * np.outer(kept, kept)
@@ -93,7 +93,8 @@ def calibrated_only(R: np.ndarray, calibrated: tuple[int, ...]) -> np.ndarray:
 
 def _scenery(R: np.ndarray, finder: Finder) -> dict[str, Any]:
     return {
-        "covariance": R,
+        "covariance": _calibrated_only(R, finder.array.calibrated) if finder.moving else R,
+        "move_m": finder.move_m,
         "calibrated": finder.array.calibrated,
         "error_bound_m": finder.array.error_bound_m,
         "azimuth_range_deg": finder.sector.azimuth_deg,

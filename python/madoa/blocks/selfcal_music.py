@@ -48,6 +48,7 @@ class selfcal_music(gr.basic_block):
     Args:
         array: a `madoa.Array`, or an array file's name.
         sources, method, azimuth_deg, elevation_deg: as for `madoa.estimate`.
+        channels: the count to insist on. Default: the array's.
         track: with method "ml", build up the position errors over frames, as `madoa.Tracker` does.
         state_path: a file from which the tracker starts if it exists, and to which it is saved.
         spectrum_points: above zero, each ``doa`` message comes with a vector of this many floats:
@@ -69,6 +70,7 @@ class selfcal_music(gr.basic_block):
         azimuth_deg: Range = None,
         elevation_deg: Range = None,
         *,
+        channels: int | None = None,
         track: bool = True,
         state_path: PathLike = "",
         spectrum_points: int = 0,
@@ -80,6 +82,11 @@ class selfcal_music(gr.basic_block):
         buffer_samples: int = 65536,
     ) -> None:
         array = as_array(array)
+        if channels not in (None, array.channels):
+            raise ValueError(
+                f"channels is {channels}, but the array has {array.channels} antennas; set "
+                "channels to that here and upstream, or use the right array"
+            )
         if when_behind not in WHEN_BEHIND:
             raise ValueError(f"when_behind must be wait, merge or skip, not {when_behind!r}")
         self._when_behind = when_behind
@@ -165,8 +172,8 @@ class selfcal_music(gr.basic_block):
             frame, size = self._reader.frame(first + done), 1
             self._take_replayed(first + done, frame)
             if self._when_behind != "wait":
-                size = self._group(first + done, count - done, left_s, room - made)
-            elif done and left_s < 0:
+                size = self._group(frame, first + done, count - done, left_s, room - made)
+            if done and size == 1 and left_s < 0:
                 break
             queued = (count - done - size) * frame.step
             try:
@@ -212,8 +219,9 @@ class selfcal_music(gr.basic_block):
             record["state"] = SETTLED if str(record.get("state")) == SETTLED else MOVING
             self._finder.schedule(record)
 
-    def _group(self, item: int, waiting: int, left_s: float, room: int) -> int:
-        size = self._pace.group(waiting, left_s, room)
+    def _group(self, frame: Frame, item: int, waiting: int, left_s: float, room: int) -> int:
+        period_s = frame.step / frame.sample_rate_hz if frame.sample_rate_hz else 0.0
+        size = self._pace.group(waiting, period_s, left_s, room)
         if self._replayed:
             size = min(size, self._replayed[0].offset - item)
         return self._reader.unbroken(item, size)

@@ -50,12 +50,16 @@ class Finder:
     Args:
         tracker: gives the array, and is told of every move whatever the method.
         records: geometry records that are known ahead, in order.
+
+    Attributes:
+        move_m: the move under way, or else the last one.
     """
 
     def __init__(self, tracker: Tracker, settings: Settings, records: Iterable[Fields] = ()):
         self.tracker = tracker
         self.epoch = 0
         self.moving = False
+        self.move_m: np.ndarray | None = None
         self._records = deque(records)
         self.configure(settings)
 
@@ -127,12 +131,14 @@ class Finder:
 
     def _apply(self, record: Fields) -> None:
         self.moving, self.epoch = record["state"] != SETTLED, record.get("epoch", self.epoch)
+        channels = self.array.channels
+        given = record.get("move_m") is not None
+        self.move_m = numbers(record, "move_m", channels, 2) if given else None
         if self.moving:
             return
-        channels = self.array.channels
-        if record.get("move_m") is not None:
+        if self.move_m is not None:
             std_m = None if record.get("std_m") is None else numbers(record, "std_m", channels, 2)
-            self.tracker.move(numbers(record, "move_m", channels, 2), std_m)
+            self.tracker.move(self.move_m, std_m)
         if record.get("positions_m") is not None:
             positions_m = numbers(record, "positions_m", channels, 3)
             if not np.array_equal(positions_m, self.array.positions_m):

@@ -5,6 +5,7 @@ values of the right shape or raises ValueError.
 """
 
 import itertools
+import math
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -28,10 +29,18 @@ def serial_numbers() -> Iterator[int]:
 def numbers(fields: Fields, key: str, *shape: int) -> np.ndarray:
     """A field's finite real numbers, in this shape."""
     value = np.asarray(fields.get(key))
-    count = np.prod(shape)
+    count = math.prod(shape)
     if value.dtype.kind not in "iuf" or value.size != count or not (np.abs(value) < 1e12).all():
-        raise ValueError(f"{key} must be {count} finite numbers, for {shape[0]} antennas")
+        raise ValueError(f"{key} must be {count} finite numbers")
     return value.astype(float).reshape(shape)
+
+
+def listed(fields: Fields, key: str, channels: int) -> np.ndarray:
+    """(M,) true for the channels that a field lists. A field that is absent lists none."""
+    value = np.ravel(fields.get(key, ()))
+    if value.dtype.kind not in "iuf":
+        raise ValueError(f"{key} must list channels")
+    return (np.arange(channels)[:, None] == value).any(axis=1)
 
 
 def _optional(fields: Fields, key: str, *shape: int) -> np.ndarray | None:
@@ -76,7 +85,7 @@ class Evidence:
             numbers(fields, "position_error_m", channels, 2),
             numbers(fields, "position_covariance_m2", channels, 2, 2),
             _optional(fields, "positions_m", channels, 3),
-            (np.arange(channels)[:, None] == np.ravel(fields.get("dead_channels", ()))).any(axis=1),
+            listed(fields, "dead_channels", channels),
         )
 
 
