@@ -1,0 +1,81 @@
+"""madoa demo: find the antennas' position errors on a simulated array, and drive them out."""
+
+import json
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..core import checks
+
+_REST_FRAMES = 300
+_MOST_MOVES = 10
+_PATIENCE_S = 120
+_SPEED_M_S = 0.5
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, help="chooses the scene and the rig's flaws")
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        default=Path("madoa-demo.png"),
+        metavar="FILE",
+        help="where to save the picture (default: %(default)s)",
+    )
+    shown = parser.add_mutually_exclusive_group()
+    shown.add_argument("--json", action="store_true", help="end with the result as a line of JSON")
+    shown.add_argument("--gui", action="store_true", help="open a live window instead")
+
+
+def run(args: Namespace) -> int:
+    checks.whole("--seed", args.seed, 0, 2**64 - 1)
+    return _window(args.seed) if args.gui else _headless(args)
+
+
+def _window(seed: int) -> int:
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
+        raise RuntimeError("--gui needs a screen, and DISPLAY is not set; leave --gui out")
+    from ..gui.demo_window import show
+
+    return show(seed)
+
+
+def _headless(args: Namespace) -> int:
+    from ..blocks.loop_log import LoopLog, rms
+    from ..blocks.simulated_loop import SimulatedLoop, worn_rig
+    from ..sim.scene import paper_scene
+    from . import demo_report, plots
+
+    plots.check_name(args.plot)
+    scene = paper_scene(args.seed)
+    loop = SimulatedLoop(scene, worn_rig(scene, _SPEED_M_S))
+    log = LoopLog(loop)
+    print(demo_report.introduction(scene), flush=True)
+    loop.start()
+    try:
+        rested = log.wait_for_rest(_REST_FRAMES, _MOST_MOVES, _PATIENCE_S)
+    finally:
+        loop.stop()
+        loop.wait()
+    if not rested:
+        raise RuntimeError(
+            f"the loop did not come to rest in {_PATIENCE_S} s; is the computer busy?"
+        )
+
+    stops = log.stops()
+    print(demo_report.table(stops))
+    if reason := loop.publisher.status["reason"]:
+        print(f"The loop is {loop.publisher.status['state']}: {reason}.")
+    plots.save(demo_report.picture(scene, stops), args.plot)
+    print(f"Picture: {args.plot}")
+    if args.json:
+        result = {
+            "true_error_before_wavelengths": rms(stops[0].true_error),
+            "true_error_after_wavelengths": rms(stops[-1].true_error),
+            "moves": stops[-1].moves,
+            "seed": args.seed,
+        }
+        print(json.dumps(result))
+    return 0
