@@ -42,6 +42,7 @@ _HOMES = {
     "from_pmt": "blocks.messages",
     "to_pmt": "blocks.messages",
     # Display
+    "array_display": "gui.array_display",
 }
 
 __all__ = sorted(_HOMES)

@@ -1,0 +1,86 @@
+"""The estimator's ``view`` message, checked and in its shapes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import checks
+from ..core.frame import checked
+from ..core.geometry import Geometry
+from ..core.motion import Fields, listed, numbers
+from ..core.spectrum import spectrum_db
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One frame and its estimate. `directions_deg` and `std_deg` are (K, 2): azimuth, elevation."""
+
+    time_s: float
+    status: str
+    fit: float
+    epoch: int
+    moving: bool
+    lost_frames: dict[str, int]
+    array: Geometry
+    covariance: np.ndarray
+    azimuth_range_deg: np.ndarray
+    elevation_range_deg: np.ndarray | None
+    directions_deg: np.ndarray
+    std_deg: np.ndarray
+    error_m: np.ndarray
+    covariance_m2: np.ndarray
+    phase_error_deg: np.ndarray
+    move_m: np.ndarray
+    dead: np.ndarray
+
+    @classmethod
+    def read(cls, fields: Fields, arrived_s: float) -> "View":
+        """Raises ValueError if the fields are not those of a view."""
+        channels = np.size(fields.get("positions_m", ())) // 3
+        count = np.size(fields.get("azimuth_deg", ()))
+        array = Geometry(
+            numbers(fields, "positions_m", channels, 3),
+            checks.real("frequency_hz", fields.get("frequency_hz")),
+            fields.get("calibrated"),
+            fields.get("error_bound_m"),
+        )
+        azimuths = numbers(fields, "azimuth_range_deg", 2)
+        directions, std = (
+            np.column_stack([numbers(fields, f"{a}{key}", count) for a in ("azimuth", "elevation")])
+            for key in ("_deg", "_std_deg")
+        )
+        low = azimuths[0] - 1e-9
+        directions[:, 0] = low + (directions[:, 0] - low) % 360
+        return cls(
+            checks.real("time_s", fields.get("time_s", arrived_s)),
+            str(fields.get("status")),
+            checks.real("fit", fields.get("fit")),
+            checks.whole("epoch", fields.get("epoch"), 0),
+            fields.get("moving") is True,
+            {
+                kind: checks.whole(kind, fields.get(f"{kind}_frames", 0), 0)
+                for kind in ("bad", "merged", "skipped")
+            },
+            array,
+            checked(np.reshape(fields.get("covariance", ()), (channels, channels)), channels),
+            azimuths,
+            numbers(fields, "elevation_range_deg", 2) if "elevation_range_deg" in fields else None,
+            directions,
+            std,
+            numbers(fields, "position_error_m", channels, 2),
+            numbers(fields, "position_covariance_m2", channels, 2, 2),
+            numbers(fields, "phase_error_deg", channels),
+            numbers(fields, "move_m", channels, 2)
+            if "move_m" in fields
+            else np.zeros((channels, 2)),
+            listed(fields, "dead_channels", channels),
+        )
+
+    def spectrum_db(
+        self, azimuths: np.ndarray, elevations: np.ndarray | None = None, calibrated: bool = True
+    ) -> np.ndarray:
+        """In dB above its own floor, so that a sharper peak stands higher."""
+        errors = (self.error_m, self.phase_error_deg) if calibrated else ()
+        sources = len(self.directions_deg)
+        level = spectrum_db(self.covariance, self.array, sources, azimuths, elevations, *errors)
+        return level - level.min()
