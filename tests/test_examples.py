@@ -1,0 +1,133 @@
+"""Every example is compiled by grcc, if it is a flowgraph, and run."""
+
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import madoa
+from support.command import output_of
+from support.heimdall import Heimdall, frame
+from support.messaging import Tap, running
+from support.qt import application, shown
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+SIMULATED_DEG = [48, 77, 103, 131]
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    command = ["grcc", "--output", folder, *sorted(EXAMPLES.glob("*.grc"))]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert not re.search("error|fail", done.stdout + done.stderr, re.IGNORECASE)
+    return folder
+
+
+@pytest.fixture
+def window(compiled):
+    def make(name, **parameters):
+        application()
+        made.append(runpy.run_path(str(compiled / f"{name}.py"))[name](**parameters))
+        made[-1].show()
+        return made[-1]
+
+    made = []
+    yield make
+    for each in made:
+        each.hide()
+
+
+def displays(graph, azimuths_deg, within=0.3):
+    """Wait until the window's newest bearings are these."""
+    dots = graph.display.qwidget().bearings.dots["ok"]
+    wanted = pytest.approx(azimuths_deg, abs=within)
+    shown(lambda: dots.getData()[1][-len(azimuths_deg) :].tolist() == wanted)
+
+
+def test_every_example_has_a_test():
+    names = [path.stem for path in EXAMPLES.iterdir() if path.suffix in (".grc", ".py")]
+    assert [name for name in names if f"test_{name}" not in globals()] == []
+
+
+def test_simulation(window):
+    graph = window("simulation")
+    correction = Tap(graph, graph.publisher, "correction")
+    with running(graph):
+        displays(graph, SIMULATED_DEG)
+        move_m = correction.first()["move_m"]
+        graph.set_azimuth(60)
+        displays(graph, [60, *SIMULATED_DEG[1:]])
+    assert np.corrcoef(move_m, graph.simulator.scene.position_error_m.ravel())[0, 1] < -0.9
+
+
+def test_closed_loop(window):
+    graph = window("closed_loop")
+
+    def error_m():
+        return np.linalg.norm(graph.simulator.positions_m - graph.array.positions_m)
+
+    before_m = error_m()
+    with running(graph):
+        shown(lambda: error_m() < before_m / 3)
+        displays(graph, SIMULATED_DEG)
+
+
+def test_soapy_radio(window):
+    graph = window("soapy_radio")
+    with running(graph):
+        displays(graph, SIMULATED_DEG)
+        shown(lambda: "calibrated" in graph.display.qwidget().status.text())
+
+
+def test_kraken(window):
+    turn = np.radians(72 * np.arange(5))
+    array = madoa.Array(0.2 * np.column_stack([np.cos(turn), np.sin(turn)]), 500e6)
+    samples = madoa.Scene(array, [215]).samples(70_000)
+    with Heimdall([frame(0, samples, frequency_hz=500_000_000)]) as server:
+        graph = window("kraken", host=server.host, port=server.port)
+        with running(graph):
+            displays(graph, [215])
+
+
+def test_replay(window, tmp_path):
+    path = tmp_path / "day1.sigmf-meta"
+    output_of("simulate", path, "--directions", 50, 85, 120, "--samples", 30_000)
+    graph = window("replay", recording=str(path))
+    with running(graph):
+        displays(graph, [50, 85, 120])
+
+
+def test_embedded_blocks(compiled):
+    command = [sys.executable, compiled / "embedded_blocks.py"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    move_m, azimuths = (
+        np.array(re.search(rf"{key} \. #\[(.*?)\]", printed)[1].split(), float)
+        for key in ("move_m", "azimuth_deg")
+    )
+    error_m = madoa.Scene(madoa.paper_scene().array, []).position_error_m
+    assert azimuths == pytest.approx(SIMULATED_DEG, abs=0.2)
+    assert move_m == pytest.approx(-error_m.ravel(), abs=1.5e-3)
+
+
+def printed_by(name, capsys):
+    """The numbers on each line that a script prints."""
+    runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+    lines = capsys.readouterr().out.splitlines()
+    return [[float(word) for word in re.findall(r"-?\d+\.\d+", line)] for line in lines]
+
+
+def test_headless(capsys):
+    true_deg, found_deg, _, *antennas = printed_by("headless.py", capsys)
+    assert found_deg == pytest.approx(true_deg, abs=0.2)
+    assert np.array(antennas)[:, 2:4] == pytest.approx(np.array(antennas)[:, :2], abs=1)
+
+
+def test_own_actuator(capsys):
+    before_mm, after_mm, _ = printed_by("own_actuator.py", capsys)
+    assert after_mm[0] < 1.5 < 10 < before_mm[0]
+    assert after_mm[1] == before_mm[1]
