@@ -1,7 +1,7 @@
 id: madoa_sigmf_source
 label: SigMF Array Source
 category: '[MADOA]'
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 -   id: path
