@@ -19,6 +19,7 @@ using clock = std::chrono::steady_clock;
 using seconds = std::chrono::duration<double>;
 
 constexpr double throttle_step_s = 0.005, throttle_backlog_s = 0.25, truth_interval_s = 0.1;
+constexpr long buffer_samples = 32768; // large calls spread the scheduler's cost for each port
 
 void require_finite(const char* name, double value)
 {
@@ -36,6 +37,8 @@ public:
           d_scene(truth), d_error_m(error_m), d_generator(truth), d_rate_hz(truth.sample_rate_hz),
           d_end(samples ? samples : UINT64_MAX), d_throttle(throttle)
     {
+        for (std::size_t m = 0; m < error_m.size(); ++m)
+            set_min_output_buffer(m, buffer_samples);
         message_port_register_out(d_truth_port);
         message_port_register_in(pmt::intern("move"));
         set_msg_handler(pmt::intern("move"), [this](const pmt::pmt_t& m) { take_move(m); });

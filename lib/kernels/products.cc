@@ -152,8 +152,11 @@ struct products : lanes<Real> {
         const Real* chunk[max_channels];
         for (std::size_t done = 0, reals; done < 2 * count; done += reals) {
             reals = 2 * count - done;
+            // A chunk's whole vectors count back from its end, so it ends on a vector's boundary.
+            const std::size_t past =
+                reinterpret_cast<std::uintptr_t>(rows[0] + done) / sizeof(Real);
             if (reals >= (chunk_vectors + 1) * width)
-                reals = chunk_vectors * width;
+                reals = chunk_vectors * width - past % width / 2 * 2;
             for (std::size_t m = 0; m < channels; ++m)
                 chunk[m] = rows[m] + done;
             std::size_t i = channels % tile_rows;
