@@ -36,6 +36,11 @@ def test_unequal_noise_does_not_bend_the_gain():
     assert_found(measure(samples).calibration, delay=0.02)
 
 
+@pytest.mark.parametrize("scale", [1e-6, 1e15])
+def test_the_scale_does_not_matter(scale):
+    assert_found(measure(received(gaussian(1, COUNT)) * np.float32(scale)).calibration)
+
+
 def test_two_channels_are_enough():
     assert_found(measure(received(gaussian(1, COUNT))[:2]).calibration, slice(2))
 

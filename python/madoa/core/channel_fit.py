@@ -1,5 +1,6 @@
 """Each channel's delay, gain and phase, from a signal that all of them hear."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,13 +92,13 @@ def _fit(
     """Delays, complex responses, shares of power and, for a tone, its turns per sample."""
     count = samples.shape[1]
     rows = samples[live] - samples[live].mean(axis=1, keepdims=True)
+    rows /= np.abs(rows).max()
     spectra = fft.fft(rows, fft.next_fast_len(count + count // 4))
-    omega = 2 * np.pi * fft.fftfreq(spectra.shape[1])
     problem = None
     # Delays are measured against one channel, and that one may be the faulty one.
     for base in dict.fromkeys([0, len(live) // 2, len(live) - 1]):
-        lags, narrow = _delays(spectra * spectra[base].conj(), omega, count)
-        aligned = fft.ifft(spectra * np.exp(1j * lags[:, None] * omega).astype(np.complex64))
+        lags, narrow = _delays(spectra * spectra[base].conj(), count)
+        aligned = fft.ifft(_advanced(spectra, lags))
         shared = aligned[:, max(round(-lags.min()), 0) : count - max(round(lags.max()), 0)]
         try:
             common, share = _common_signal(covariance(shared), shared.shape[1])
@@ -112,7 +113,7 @@ def _fit(
     raise problem or NoReference("too many channels do not hear the reference; check their cables")
 
 
-def _delays(cross: np.ndarray, omega: np.ndarray, count: int) -> tuple[np.ndarray, bool]:
+def _delays(cross: np.ndarray, count: int) -> tuple[np.ndarray, bool]:
     """The peaks of the cross-correlations, and whether the signal is too narrow to have any."""
     reach = min(count // 4, MAX_DELAY_SAMPLES)
     tried = np.arange(-reach, reach + 1)
@@ -126,12 +127,25 @@ def _delays(cross: np.ndarray, omega: np.ndarray, count: int) -> tuple[np.ndarra
     # Newton's method on log |c|^2, where c(lag) is the sum of cross exp(j omega lag).
     before, after = likeness[rows, lags - 1], likeness[rows, lags + 1]
     lags = lags + 0.5 * (after - before) / likeness[rows, lags]
-    powers = np.column_stack([omega**0, 1j * omega, -(omega**2)])
+    omega = 2 * np.pi * fft.fftfreq(cross.shape[1])
+    powers = np.column_stack([omega**0, 1j * omega, -(omega**2)]).astype(np.complex64)
     for _ in range(3):
-        value, slope, bend = ((cross * np.exp(1j * lags[:, None] * omega)) @ powers).T
+        value, slope, bend = (_advanced(cross, lags) @ powers).T
         curvature = (bend / value - (slope / value) ** 2).real
         lags -= np.clip((slope / value).real / np.minimum(curvature, -1e-9), -0.5, 0.5)
     return lags, False
+
+
+def _advanced(spectra: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Each row times exp(j omega lag). A radio waits, so that is a product of two short tables."""
+    size = spectra.shape[1]
+    step = math.isqrt(size) + 1
+    phase = 2j * np.pi / size * np.outer(lags, np.arange(step))
+    coarse, fine = (np.exp(phase * scale).astype(np.complex64) for scale in (step, 1))
+    ramps = (coarse[:, :, None] * fine[:, None]).reshape(len(lags), -1)[:, :size]
+    ramps[:, (size + 1) // 2 :] *= np.exp(-2j * np.pi * lags).astype(np.complex64)[:, None]
+    ramps *= spectra
+    return ramps
 
 
 def _common_signal(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
