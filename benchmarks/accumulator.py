@@ -1,0 +1,76 @@
+"""covariance_accumulator against a NumPy block in a flowgraph, its cost, and the simulator."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+from gnuradio import blocks, gr, madoa
+from support.streams import running
+
+SIZE = gr.sizeof_gr_complex
+CHANNELS = 12
+
+
+class NumpyCovariance(gr.decim_block):
+    """The block that a user would write, with all of a call's frames in one product."""
+
+    def __init__(self, channels: int, snapshots: int) -> None:
+        outputs = [(np.complex64, channels**2)]
+        super().__init__("numpy", [np.complex64] * channels, outputs, snapshots)
+        self.snapshots = snapshots
+
+    def work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        count = len(outputs[0])
+        z = np.stack([row[: count * self.snapshots].reshape(count, -1) for row in inputs], axis=1)
+        outputs[0][:] = (z @ z.conj().transpose(0, 2, 1)).reshape(count, -1) / self.snapshots
+        return count
+
+
+def sustained_rate(top: gr.top_block, source: gr.basic_block, windows: int) -> float:
+    """Samples a second from the source's first output, in the best of some quarter seconds."""
+    marks = []
+    with running(top):
+        for _ in range(windows + 1):
+            time.sleep(0.25)
+            marks.append((time.perf_counter(), source.nitems_written(0)))
+    seconds, samples = np.diff(marks, axis=0).T
+    return float(np.max(samples / seconds))
+
+
+def block_rate(block: gr.basic_block, channels: int, windows: int = 8) -> float:
+    """Between a null source and a null sink."""
+    top, source = gr.top_block(), blocks.null_source(SIZE)
+    for m in range(channels):
+        top.connect((source, m), (block, m))
+    top.connect(block, blocks.null_sink(SIZE * channels**2))
+    return sustained_rate(top, source, windows)
+
+
+def simulator_rate() -> float:
+    top, sink = gr.top_block(), blocks.null_sink(SIZE)
+    simulator = madoa.array_simulator(madoa.paper_scene())
+    for m in range(CHANNELS):
+        top.connect((simulator, m), (sink, m))
+    return sustained_rate(top, simulator, 8)
+
+
+def main(argv: list[str]) -> None:
+    print(f"MS/s on each of {CHANNELS} channels, in a flowgraph")
+    print("    T  accumulator  NumPy block   ratio  target")
+    for snapshots in (100, 1024):
+        ours, theirs = (
+            block_rate(make(CHANNELS, snapshots), CHANNELS)
+            for make in (madoa.covariance_accumulator, NumpyCovariance)
+        )
+        print(
+            f"{snapshots:5}{ours / 1e6:13.1f}{theirs / 1e6:13.1f}{ours / theirs:8.1f}  12 or more"
+        )
+    print(f"array_simulator, 4 sources: {simulator_rate() / 1e6:.1f}; target 10 or more")
+
+    lengths = (10, 100, 1024, 10**7)
+    print("\nThe accumulator's MS/s a channel\n  M" + "".join(f"{f'T = {t}':>14}" for t in lengths))
+    for channels in (4, 12, 32, 64, 128):
+        rates = (
+            block_rate(madoa.covariance_accumulator(channels, t), channels, 3) for t in lengths
+        )
+        print(f"{channels:3}" + "".join(f"{rate / 1e6:14.2f}" for rate in rates))
