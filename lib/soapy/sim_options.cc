@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <locale>
 #include <sstream>
 #include <stdexcept>
 
@@ -21,12 +22,21 @@ constexpr std::size_t paper_channels = 12, paper_calibrated = 7;
     throw std::invalid_argument("madoa_sim: " + problem);
 }
 
+std::string lower_case(std::string text)
+{
+    for (char& letter : text)
+        letter = std::tolower(letter, std::locale::classic());
+    return text;
+}
+
 // Hands out each argument once, so that what is left over is unknown.
 class reader
 {
 public:
-    explicit reader(SoapySDR::Kwargs args) : d_left(std::move(args))
+    explicit reader(const SoapySDR::Kwargs& args)
     {
+        for (const auto& [key, value] : args)
+            d_left[lower_case(key)] = value;
         d_left.erase("driver");
         d_left.erase("label");
     }
@@ -90,11 +100,11 @@ private:
 
 bool parse_flag(const std::string& name, const std::string& text)
 {
-    for (const char* word : {"true", "True", "1", ""})
-        if (text == word)
+    for (const char* word : {"true", "yes", "on", "1", ""})
+        if (lower_case(text) == word)
             return true;
-    for (const char* word : {"false", "False", "0"})
-        if (text == word)
+    for (const char* word : {"false", "no", "off", "0"})
+        if (lower_case(text) == word)
             return false;
     refuse(name + " must be true or false, not '" + text + "'");
 }

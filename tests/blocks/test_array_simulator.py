@@ -77,3 +77,12 @@ def test_bad_arguments():
         block.set_direction(4, 10)
     with pytest.raises(ValueError, match="must be a madoa"):
         madoa.array_simulator(ARRAY)
+
+
+def test_all_azimuths_are_set_at_once():
+    top, block = gr.top_block(), madoa.array_simulator(madoa.Scene(ARRAY, [10, 20]), samples=1)
+    block.set_azimuths_deg([70, 30])
+    tap(top, block, 3)
+    store = listen(top, block, "truth")
+    top.run()
+    assert heard(store)[0]["azimuth_deg"].tolist() == [70, 30]

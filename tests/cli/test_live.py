@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 from itertools import islice
 
 import numpy as np
@@ -13,6 +14,7 @@ from support.command import command, estimates_of, failure_of
 from support.heimdall import Heimdall, frame
 from support.process import ROOT, started
 from support.radio import numbers, sim_source
+from support.streams import until
 
 ARRAY_FILE = ROOT / "examples" / "field" / "array.yaml"
 ARRAY = madoa.Array.load(ARRAY_FILE)
@@ -166,6 +168,16 @@ def test_the_loop_closes_once_it_is_armed(tmp_path):
     assert seen[9]["epoch"] == 0 and seen[-1]["epoch"] > 0
     replayed = estimates_of(tmp_path / "moves.sigmf-meta", "--snapshots", 5000, "--track")
     assert_same(replayed, [record for record in seen if not record["moving"]])
+
+
+def test_the_status_line_shows_bearings_and_health(tmp_path):
+    source = RADIO | {"device": "driver=madoa_sim,buffer_s=1000,dead=3,azimuth_deg=60,snr_db=20"}
+    path = live_file(tmp_path, array=str(ARRAY_FILE), heading_deg=180, source=source)
+    with started("apps/madoa", "live", path) as live:
+        shown = until(lambda: re.search(r"ok  bearing (\S+)  fit \S+ \| dead 3", live.errors()))
+        table = live.interrupt()
+    assert float(shown[1]) == pytest.approx(210, abs=0.5)
+    assert "dead channels: 3" in table and "Position errors" in table
 
 
 def test_a_kraken(tmp_path):

@@ -36,6 +36,12 @@ def test_version_1():
     assert live.outputs.options["zeromq"] == "tcp://127.0.0.1:5555"
 
 
+def test_device_arguments_may_be_lines(path):
+    lines = "device:\n    Serial: Ab\n    DRIVER: uhd"
+    path.write_text(SAMPLE.read_text().replace("device: driver=madoa_sim,channels=6", lines))
+    assert load_live(path).source.options["device"] == "Serial=Ab,driver=uhd"
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -86,7 +86,7 @@ def test_overflows_and_time_outs_cost_samples():
 
 
 def test_it_can_refuse_an_untimed_or_late_start():
-    with opened("timed_start=true", 2) as (device, stream, read):
+    with opened("Timed_Start=YES", 2) as (device, stream, read):
         assert device.activateStream(stream) == SoapySDR.SOAPY_SDR_STREAM_ERROR
         device.setHardwareTime(5_000_000)
         late = device.activateStream(stream, SOAPY_SDR_HAS_TIME, 1_000_000)

@@ -17,7 +17,7 @@ _TRANSITION = 0.25  # of the bandwidth
 class band_filter(gr.hier_block2):
     """M streams in and out, through stock filters, with tags that describe the new band.
 
-    The output's rate is at most the bandwidth, so that its samples are independent, as the
+    The output's rate is at most the bandwidth, so that its samples are nearly independent, as the
     estimator's error bars assume. The aliasing that this allows changes no direction.
     """
 

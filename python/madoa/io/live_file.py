@@ -75,10 +75,15 @@ def _gains(value: Value) -> float | list[float]:
 
 
 def _arguments(value: Value) -> str:
-    """SoapySDR's ``key=value,key=value``, typed so or as 'key: value' lines."""
+    """SoapySDR's ``key=value,key=value``, typed so or as 'key: value' lines.
+
+    Keys and values are the driver's own, and keep their letter case, except for ``driver`` itself.
+    """
     if value.is_section:
-        return ",".join(f"{key}={entry.text()}" for key, entry in value.entries().items())
-    return value.text()
+        text = ",".join(f"{key}={entry.text()}" for key, entry in value.entries().items())
+    else:
+        text = value.text()
+    return re.sub(r"(?i)(?:^|(?<=,))\s*driver\s*=", "driver=", text)
 
 
 def _sources(value: Value) -> int | None:

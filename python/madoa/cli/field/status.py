@@ -20,13 +20,16 @@ _SHOWN = (
 )
 _FAULTS = ("dead", "clipping", "incoherent")
 _TERMINAL_PERIOD_S, _FILE_PERIOD_S = 0.2, 2.0
+_ERASE_AHEAD = "\033[J"
+# Makes room for a line under the cursor, writes there and goes back, so that typing is undisturbed.
+_BELOW_CURSOR = _ERASE_AHEAD + "\033D\033M\0337\033[B\r{}\0338"
 
 
 class StatusLine:
     """On standard error: rewritten in place on a terminal, or else a new line now and then."""
 
     def __init__(self) -> None:
-        self._in_place = sys.stderr.isatty()
+        self._in_place = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._began_s = self._shown_s = time.monotonic()
 
     def show(self, station: Station, last: dict[str, Any] | None) -> None:
@@ -38,14 +41,13 @@ class StatusLine:
         text = " | ".join([lead, *_warnings(station), *tallies(station)])
         if self._in_place:
             columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-            # The cursor goes back to the margin, so that a message is written over the line.
-            print(f"\033[K{text[: columns - 1]}", end="\r", file=sys.stderr, flush=True)
+            print(_BELOW_CURSOR.format(text[: columns - 1]), end="", file=sys.stderr, flush=True)
         else:
             print(text, file=sys.stderr, flush=True)
 
     def clear(self) -> None:
         if self._in_place:
-            print("\033[K", end="", file=sys.stderr, flush=True)
+            print("\r" + _ERASE_AHEAD, end="", file=sys.stderr, flush=True)
 
 
 def hindrance(station: Station) -> str | None:
