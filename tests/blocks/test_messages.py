@@ -2,6 +2,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import madoa
+from gnuradio.madoa.blocks.messages import picked
 
 FIELDS = {
     "sample_offset": 2**40,
@@ -58,6 +59,14 @@ def test_a_message_made_with_stock_pmt_is_read():
 def test_a_malformed_message_is_refused(message):
     with pytest.raises(ValueError, match="message"):
         madoa.from_pmt(message)
+
+
+def test_picking_fields_reads_the_same_and_leaves_out_what_is_absent():
+    fields = picked(madoa.to_pmt(FIELDS), ["epoch", "absent", "dead_channels"])
+    assert as_lists(fields) == {"version": 1, "epoch": 3, "dead_channels": [4, 6]}
+    for message in (None, pmt.PMT_T, pmt.list1(pmt.from_long(1)), pmt.to_pmt({"version": 2})):
+        with pytest.raises(ValueError, match="message"):
+            picked(message, ["epoch"])
 
 
 def test_a_newer_version_is_refused():

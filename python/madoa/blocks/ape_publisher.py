@@ -14,7 +14,7 @@ from ..core.motion import Evidence, Motion
 from ..core.policy import Axes, Policy
 from ..io.array_file import as_array
 from ..io.atomic import PathLike
-from .messages import from_pmt, to_pmt
+from .messages import from_pmt, picked, to_pmt
 from .ports import Complaints, listen, outlet, waiting
 
 
@@ -108,7 +108,7 @@ class ape_publisher(gr.basic_block):
     def _on_ape(self, first: Any) -> None:
         for message in waiting(self, self._ape, first):
             with self._changing():
-                evidence = Evidence.read(from_pmt(message), self._channels)
+                evidence = Evidence.read(picked(message, Evidence.KEYS), self._channels)
                 self._when = {"sample_offset": evidence.sample_offset, "time_s": evidence.time_s}
                 if correction := self._policy.on_evidence(evidence, time.monotonic()):
                     self.message_port_pub(self._correction, to_pmt(vars(correction)))

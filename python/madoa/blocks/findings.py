@@ -16,11 +16,16 @@ from .frames import Frame
 from .messages import extended, to_pmt
 from .ports import outlet
 
-VIEW_PERIOD_S = 0.1
+_VIEW_PERIOD_S = 0.1
 
 _DOA = ("azimuth_deg", "elevation_deg", "azimuth_std_deg", "elevation_std_deg", "power_db")
-_APE = ("position_error_m", "position_std_m", "position_covariance_m2")
-_PHASES = ("phase_error_deg", "phase_std_deg")
+_APE = (
+    "position_error_m",
+    "position_std_m",
+    "position_covariance_m2",
+    "phase_error_deg",
+    "phase_std_deg",
+)
 
 
 class Findings:
@@ -31,6 +36,9 @@ class Findings:
         self._publish, self._subscribers = block.message_port_pub, block.message_subscribers
         self._heard: set[str] = set()
         self._viewed_s = -math.inf
+        # The fields that seldom change are encoded once, as the tails of many messages.
+        self._key: object = None
+        self._doa = self._ape = None
 
     def find_listeners(self) -> None:
         self._heard = {
@@ -45,30 +53,36 @@ class Findings:
         finder: Finder,
         counts: Mapping[str, int],
     ) -> None:
-        array = finder.array
-        shared = to_pmt(
-            {
-                "sample_offset": frame.sample_offset,
-                "time_s": frame.time_s,
-                "epoch": finder.epoch,
-                "frequency_hz": array.frequency_hz,
-                "snapshots": float(frame.snapshots),
-                "status": found.status,
-                "fit": found.fit,
-                "iterations": found.iterations,
-                "dead_channels": np.array(found.dead_channels, dtype=int),
-            }
-        )
-        doa = {name: getattr(found, name) for name in _DOA} | {"moving": finder.moving, **counts}
-        ape = {name: getattr(found, name) for name in _APE + _PHASES}
-        ape["positions_m"] = array.positions_m
+        array, ports = finder.array, self._ports
+        lasting = {
+            "epoch": finder.epoch,
+            "frequency_hz": array.frequency_hz,
+            "snapshots": float(frame.snapshots),
+            "status": found.status,
+            "dead_channels": found.dead_channels,
+        }
+        tally = {"moving": finder.moving, **counts}
+        if (key := (array, lasting, tally)) != self._key:
+            shared = to_pmt(lasting | {"dead_channels": np.array(found.dead_channels, dtype=int)})
+            self._key, self._doa = key, extended(shared, tally)
+            self._ape = extended(shared, {"positions_m": array.positions_m})
+        own = {
+            "sample_offset": frame.sample_offset,
+            "time_s": frame.time_s,
+            "fit": found.fit,
+            "iterations": found.iterations,
+        }
+        doa = own | {name: getattr(found, name) for name in _DOA}
+        ape = own | {name: getattr(found, name) for name in _APE}
         if "doa" in self._heard:
-            self._publish(self._ports["doa"], extended(shared, doa))
+            self._publish(ports["doa"], extended(self._doa, doa))
         if "ape" in self._heard and not finder.moving:
-            self._publish(self._ports["ape"], extended(shared, ape))
-        if "view" in self._heard and time.monotonic() - self._viewed_s >= VIEW_PERIOD_S:
+            self._publish(ports["ape"], extended(self._ape, ape))
+        if "view" in self._heard and time.monotonic() - self._viewed_s >= _VIEW_PERIOD_S:
             self._viewed_s = time.monotonic()
-            self._publish(self._ports["view"], extended(shared, doa | ape | _scenery(R, finder)))
+            self._publish(
+                ports["view"], extended(self._ape, doa | ape | tally | _scenery(R, finder))
+            )
 
 
 def spectrum(found: Estimate, R: np.ndarray, finder: Finder, points: int) -> np.ndarray:

@@ -4,7 +4,7 @@ Arrays travel flattened in row-major order, so an (M, 2) value is x0, y0, x1, y1
 docs/messages.md lists the keys.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -14,6 +14,7 @@ import pmt
 VERSION = 1
 
 _key = cache(pmt.intern)
+_ABSENT = pmt.list1(pmt.PMT_F)
 _VERSION_ONLY = pmt.dict_add(pmt.make_dict(), _key("version"), pmt.from_long(VERSION))
 
 
@@ -36,14 +37,28 @@ def extended(message: Any, fields: Mapping[str, Any]) -> Any:
 
 def from_pmt(message: Any) -> dict[str, Any]:
     """A message's fields, with vectors as flat arrays. A message without a version is current."""
+    return _read(message, _all_items(message))
+
+
+def picked(message: Any, names: Iterable[str]) -> dict[str, Any]:
+    """Like `from_pmt`, without the cost of the fields that are not named."""
+    items = ((name, pmt.dict_ref(message, _key(name), _ABSENT)) for name in ("version", *names))
+    return _read(message, (item for item in items if item[1] is not _ABSENT))
+
+
+def _all_items(message: Any) -> Iterator[tuple[str, Any]]:
+    while not pmt.is_null(message):
+        yield pmt.symbol_to_string(pmt.caar(message)), pmt.cdar(message)
+        message = pmt.cdr(message)
+
+
+def _read(message: Any, items: Iterator[tuple[str, Any]]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if not isinstance(message, pmt.pmt_base) or not pmt.is_dict(message):
         raise BadMessage("a message must be a PMT dictionary; make one with madoa.to_pmt")
     try:
-        while not pmt.is_null(message):
-            name = pmt.symbol_to_string(pmt.caar(message))
-            fields.setdefault(name, _decode(pmt.cdar(message)))
-            message = pmt.cdr(message)
+        for name, value in items:
+            fields.setdefault(name, _decode(value))
     except (TypeError, ValueError, RuntimeError):
         raise BadMessage(
             "a message's keys must be symbols, and its values symbols, numbers or uniform vectors"
@@ -58,7 +73,7 @@ def from_pmt(message: Any) -> dict[str, Any]:
 
 
 def _encode(name: str, value: Any) -> Any:
-    if isinstance(value, np.ndarray | list | tuple):
+    if isinstance(value, (np.ndarray, list, tuple)):
         flat = np.asarray(value).ravel()
         if flat.dtype.kind == "f":
             return pmt.init_f64vector(flat.size, flat.tolist())
@@ -66,13 +81,13 @@ def _encode(name: str, value: Any) -> Any:
             return pmt.init_s32vector(flat.size, flat.tolist())
         if flat.dtype.kind == "c":
             return pmt.init_c64vector(flat.size, flat.tolist())
-    elif isinstance(value, float | np.floating):
+    elif isinstance(value, (float, np.floating)):
         return pmt.from_double(value)
     elif isinstance(value, str):
         return pmt.intern(value)
-    elif isinstance(value, bool | np.bool_):
+    elif isinstance(value, (bool, np.bool_)):
         return pmt.from_bool(bool(value))
-    elif isinstance(value, int | np.integer):
+    elif isinstance(value, (int, np.integer)):
         # Offsets outgrow a long on 32-bit systems, and stock tags hold them as uint64.
         wide = name == "sample_offset" or value >= 2**31
         return pmt.from_uint64(int(value)) if wide else pmt.from_long(int(value))

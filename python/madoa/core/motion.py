@@ -66,6 +66,17 @@ def _word(fields: Fields, key: str, *choices: str) -> str:
 class Evidence:
     """An ``ape`` message. `error_m` is measured from `positions_m`, where those are given."""
 
+    KEYS = (
+        "status",
+        "epoch",
+        "sample_offset",
+        "time_s",
+        "position_error_m",
+        "position_covariance_m2",
+        "positions_m",
+        "dead_channels",
+    )
+
     status: str
     epoch: int
     sample_offset: int

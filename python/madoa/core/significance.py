@@ -35,6 +35,10 @@ class Significance:
     def look(self, evidence: Evidence, motors: np.ndarray) -> None:
         """Take one frame. `motors` is (M, 2), true where an axis can be driven."""
         self.looks += 1
+        # The usual case, which deserves to be cheap.
+        if (evidence.error_m**2).sum(axis=1).max() <= self._dead_band_m**2:
+            self.doubt()
+            return
         driven = motors & ~evidence.dead[:, None]
         # An axis without a motor gets no variance, which leaves the other its marginal one.
         covariance = evidence.covariance_m2 * (driven[:, :, None] & driven[:, None, :])
