@@ -1,6 +1,7 @@
 """The closed loop over 100 seeds, through GRBL, and left alone for 10,000 frames (5 minutes)."""
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,15 +15,24 @@ from tqdm import tqdm
 
 LONG = True
 
-GOAL_WAVELENGTHS, MOST_MOVES = 0.01, 10
+GOAL_WAVELENGTHS, MOST_MOVES, REST_FRAMES = 0.01, 10, 300
 
 
-def stops_of(loop: SimulatedLoop, rest_frames: int, most_moves: int = MOST_MOVES) -> list[Stop]:
+def converged(loop: SimulatedLoop) -> list[Stop]:
     log = LoopLog(loop)
     with running(loop):
-        if not log.wait_for_rest(rest_frames, most_moves, timeout_s=600):
+        # Controllers take seconds to start, and the frames until then are no sign of rest.
+        log.wait_for_rest(sys.maxsize, most_moves=1, timeout_s=60)
+        if not log.wait_for_rest(REST_FRAMES, MOST_MOVES, timeout_s=600):
             raise RuntimeError("the loop did not come to rest")
-    return [stop for stop in log.stops() if stop.moves <= most_moves]
+    return [stop for stop in log.stops() if stop.moves <= MOST_MOVES]
+
+
+def left_alone(loop: SimulatedLoop, frames: int) -> Stop:
+    log = LoopLog(loop)
+    with running(loop):
+        log.wait_for_rest(frames, most_moves=1, timeout_s=600)
+    return log.stops()[-1]
 
 
 def simulated(scene: madoa.Scene) -> SimulatedLoop:
@@ -31,7 +41,7 @@ def simulated(scene: madoa.Scene) -> SimulatedLoop:
 
 def through_grbl(scene: madoa.Scene) -> list[Stop]:
     with tempfile.TemporaryDirectory() as folder, grbl_loop(scene, Path(folder)) as (loop, _):
-        return stops_of(loop, 300)
+        return converged(loop)
 
 
 def summarise(name: str, runs: list[list[Stop]]) -> None:
@@ -57,7 +67,7 @@ def main(argv: list[str]) -> None:
     args = parser.parse_args(argv)
 
     for name, count, run in (
-        ("sim_actuator", args.seeds, lambda scene: stops_of(simulated(scene), 300)),
+        ("sim_actuator", args.seeds, lambda scene: converged(simulated(scene))),
         ("grbl_actuator", args.grbl_seeds, through_grbl),
     ):
         if count:
@@ -69,5 +79,5 @@ def main(argv: list[str]) -> None:
         ("an array that is right", madoa.Scene(paper.array, paper.sources, position_error_m=0)),
         ("an array that hears only noise", madoa.Scene(paper.array, [])),
     ):
-        last = stops_of(simulated(scene), args.frames, most_moves=1)[-1]
+        last = left_alone(simulated(scene), args.frames)
         print(f"{name}: {last.moves} moves in {last.frames} frames (target 0)")
