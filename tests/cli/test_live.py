@@ -209,6 +209,17 @@ def test_a_full_disk_ends_the_log_but_not_the_run(tmp_path):
         assert live.errors().endswith("log.csv: No space left on device\n")
 
 
+def test_the_overwrite_flag_covers_a_saved_calibration(tmp_path):
+    saved = tmp_path / "radio.yaml"
+    saved.write_text("yesterday's")
+    calibration = {"method": "switched", "file": saved.name}
+    path = live_file(tmp_path, array=SMALL, source=RADIO, calibration=calibration)
+    assert "radio.yaml: already exists" in failure_of("live", path)
+    with started("apps/madoa", "live", path, "--overwrite") as live:
+        until(lambda: "phase_deg" in saved.read_text())
+        live.type("quit")
+
+
 def test_a_run_without_a_frame_fails_and_says_why(tmp_path):
     path = live_file(tmp_path, array=SMALL, source=RADIO, calibration={"method": "manual"})
     status, out, err = command("live", path, "--duration", "300ms")

@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object a frame, in place of the table")
     add("--log", type=Path, metavar="FILE", help="write every frame to a .csv or .jsonl file")
     add("--recording", type=Path, metavar="NAME", help="record the calibrated samples as SigMF")
-    add("--overwrite", action="store_true", help="replace the log and the recording if they exist")
+    add("--overwrite", action="store_true", help="replace the files that it writes, if they exist")
     parser.epilog = (
         "While it runs, type: frequency HZ, gain DB, set KEY VALUE, calibrate, resume, arm, "
         "disarm, reset or quit. Ctrl-C ends it cleanly."
@@ -31,6 +31,8 @@ def run(args: argparse.Namespace) -> int:
 
     flags = {key: value for key in ("log", "recording", "overwrite") if (value := vars(args)[key])}
     options = live.outputs.options | flags
+    if args.overwrite and live.calibration:
+        live.calibration.options["overwrite"] = True
     station = Station(live, options)
     with ExitStack() as files:
         outputs = Outputs(options, live.heading_deg, args.json, files)
