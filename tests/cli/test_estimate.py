@@ -69,6 +69,11 @@ def test_a_file_sinks_matrices_are_read_up_to_the_last_whole_one():
     assert "ends within a matrix" in err
 
 
+def test_the_source_count_may_be_auto():
+    (line,) = estimates_of("r.npy", *MATRIX.split(), "--sources", "Auto")
+    assert line["azimuth_deg"] == pytest.approx(AZIMUTHS, abs=0.2)
+
+
 def test_tracking_narrows_the_error_bars():
     flags = ("z.npy", "--array", "a.yaml", "--snapshots", 50)
     alone, tracked = (estimates_of(*flags, *more)[-1] for more in ([], ["--track"]))

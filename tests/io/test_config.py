@@ -43,6 +43,11 @@ def test_sections_defaults_and_anchors(tmp_path):
         raise ValueError("too hot")
 
 
+def test_a_pasted_block_keeps_its_line_numbers(tmp_path):
+    value = load(tmp_path, "```yaml\na: 1\n```\n")["a"]
+    assert (value.whole(), value.line) == (1, 2)
+
+
 def test_paths_are_relative_to_the_file(tmp_path):
     assert load(tmp_path, r"a: data\x.csv")["a"].path() == tmp_path / "data" / "x.csv"
 

@@ -36,6 +36,11 @@ def test_version_1():
     assert live.outputs.options["zeromq"] == "tcp://127.0.0.1:5555"
 
 
+def test_counts_of_samples_take_prefixes(path):
+    path.write_text(SAMPLE.read_text().replace("snapshots: 2000", "snapshots: 12.5k"))
+    assert repr(load_live(path).estimator.options["snapshots"]) == "12500"
+
+
 def test_device_arguments_may_be_lines(path):
     lines = "device:\n    Serial: Ab\n    DRIVER: uhd"
     path.write_text(SAMPLE.read_text().replace("device: driver=madoa_sim,channels=6", lines))
@@ -51,6 +56,8 @@ def test_device_arguments_may_be_lines(path):
         ("  sample_rate_hz: 200 kS/s\n", "", "'sample_rate_hz' is missing"),
         ("method: switched", "method: pilot", "'pilot_azimuth_deg' is missing"),
         ("snapshots:", "snapshot:", "nearest valid key is 'snapshots'"),
+        ("snapshots: 2000", "snapshots: 1.0005k", "23.*snapshots: it must be a whole number"),
+        ("device: driver=madoa_sim,channels=6", "device:\n    dc: 0,1", "11.*dc: .* at a comma"),
         ("{3: x}", "{three: x}", "actuator.axes"),
         ("zeromq: 5555", "zeromq: localhost:5555", "give a port"),
     ],

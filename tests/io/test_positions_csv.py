@@ -39,6 +39,8 @@ def test_an_array_file_names_a_spreadsheet(tmp_path):
         "Channel\tx (λ)\ty (mm)\n3\t10\t-5\n1\t0\t0\n2\t0.5\t10\n",
         "x,y\n[mm],[cm]\n0,0\n62.5,1\n1250,-0.5\n",
         "Survey\n0;0\n6,25;1\n125;-0,5\n",
+        "```csv\nAntenna,x,y\n1,0,0\n2,6.25,1\n5,125,-0.5\n```\n",
+        "Antenna,Channel ID,x,y\n9,1,6.25,1\n7,0,0,0\n8,2,125,-0.5\n",
     ],
 )
 def test_layouts(tmp_path, text):
@@ -58,9 +60,10 @@ def test_layouts(tmp_path, text):
         ("0,0\n0,5\n1,0\n", "unclear what the columns hold"),
         ("lat,lon\n1.5,2.5\n", "no column is named x"),
         ("channel,x_m\n0,0\n0,1\n", "line 3: channel '0'"),
+        ("Antenna no.,x_m\n2,0\n1,1\n", "line 1: the rows are not in the order of 'antenna no.'"),
         ("x_m\n" + "1\n" * 100_000, "line 130: more antennas than the limit of 128"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_doubtful_sheets_are_refused(tmp_path, text, message):
     with pytest.raises(FileError, match=message):

@@ -34,7 +34,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="samples in a frame (default: all, up to a gap or move); needed with --covariance",
     )
-    add("--sources", type=int, metavar="K", help="how many there are (default: estimate that)")
+    add(
+        "--sources",
+        type=arguments.count_or_auto,
+        metavar="K",
+        help="how many there are (default: auto, which estimates that)",
+    )
     add(
         "--method",
         type=str.lower,

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
+from ..core import checks
 from ..core.calibration_routine import METHODS as CALIBRATIONS
 from ..core.estimator import METHODS
 from ..core.geometry import MAX_CHANNELS, Geometry
@@ -80,10 +81,19 @@ def _arguments(value: Value) -> str:
     Keys and values are the driver's own, and keep their letter case, except for ``driver`` itself.
     """
     if value.is_section:
-        text = ",".join(f"{key}={entry.text()}" for key, entry in value.entries().items())
+        entries = value.entries()
+        for entry in entries.values():
+            if "," in entry.text():
+                raise entry.error("SoapySDR ends a value at a comma; write decimals with a point")
+        text = ",".join(f"{key}={entry.text()}" for key, entry in entries.items())
     else:
         text = value.text()
     return re.sub(r"(?i)(?:^|(?<=,))\s*driver\s*=", "driver=", text)
+
+
+def _samples(value: Value) -> int:
+    with value.blame():
+        return checks.whole("it", value.quantity(units.SAMPLES), 0)
 
 
 def _sources(value: Value) -> int | None:
@@ -138,14 +148,14 @@ _CALIBRATION: Readers = {
     "overwrite": Value.flag,
     "pilot_azimuth_deg": _in(units.ANGLE),
     "pilot_elevation_deg": _in(units.ANGLE),
-    "samples": Value.whole,
+    "samples": _samples,
     "settle_s": _SECONDS,
     "remove_dc": Value.flag,
     "full_scale": Value.number,
 }
 _ESTIMATOR: Readers = {
-    "snapshots": Value.whole,
-    "overlap": Value.whole,
+    "snapshots": _samples,
+    "overlap": _samples,
     "forgetting": Value.number,
     "sources": _sources,
     "method": lambda value: value.choice(METHODS),

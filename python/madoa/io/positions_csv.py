@@ -18,7 +18,10 @@ _AXIS = re.compile(
     rf"(?:pos(?:ition)?[ _-]?)?({'|'.join(_AXES)})(?![a-z])(?:[ _-]pos(?:ition)?)?"
     r"[ _/,]*(?:in (?=.))?[(\[]?(?:in (?=.))?([^()\[\]]*)[)\]]?"
 )
-_CHANNEL = re.compile(r"(?:channel|chan|ch)(?:[ _.]?(?:no\.?|nr\.?|number|#))?")
+_NUMBERED = r"(?:[ _.]?(?:no\.?|nr\.?|number|id|index|#))?"
+_CHANNEL = re.compile(rf"(?:channel|chan|ch){_NUMBERED}")
+_ANTENNA = re.compile(rf"(?:antenna|antenne|ant|element){_NUMBERED}")
+_LABEL = re.compile(r"[a-z _]*([0-9]{1,6})(?:[.,]0+)?")
 _NUMERIC = re.compile(r"[-+]?[.,]?[0-9]")
 _UNDECIDED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _HEADER_ADVICE = "add a header row that names the columns, such as x (mm);y (mm)"
@@ -103,7 +106,25 @@ def _under_header(rows: list[_Row], delimiter: str, path: PathLike) -> _Table | 
             problem = "more cells than the header has; with decimal commas, separate by semicolons"
             raise FileError(path, row_line, problem)
     channel = next((i for i, cell in enumerate(header) if _CHANNEL.fullmatch(cell)), None)
+    for column, name in enumerate(header):
+        if channel is None and _ANTENNA.fullmatch(name) and _is_shuffled(body, column):
+            problem = (
+                f"the rows are not in the order of {quoted(name)}; rename that column to "
+                "'channel' if it numbers the channels, or add one that does"
+            )
+            raise FileError(path, line, problem)
     return _Table(body, delimiter, axes, channel)
+
+
+def _numbers(rows: list[_Row], column: int) -> list[int]:
+    """The number in each label, such as ``3`` or ``rx 3``, or -1."""
+    matches = (_LABEL.fullmatch(_cell(cells, column)) for _, cells in rows)
+    return [int(match[1]) if match else -1 for match in matches]
+
+
+def _is_shuffled(rows: list[_Row], column: int) -> bool:
+    numbers = _numbers(rows, column)
+    return -1 not in numbers and numbers != sorted(numbers)
 
 
 def _axis_match(cell: str) -> re.Match[str] | None:
@@ -174,8 +195,7 @@ def _channel_order(table: _Table, path: PathLike) -> list[int]:
     if table.channel_column is None:
         return list(range(count))
     labels = [_cell(cells, table.channel_column) for _, cells in table.rows]
-    matches = [re.fullmatch(r"[a-z _]*([0-9]{1,6})(?:[.,]0+)?", label) for label in labels]
-    channels = [int(match[1]) if match else -1 for match in matches]
+    channels = _numbers(table.rows, table.channel_column)
     base = 0 if 0 in channels else 1
     for row, channel in enumerate(channels):
         if not base <= channel < base + count or channel in channels[:row]:

@@ -34,14 +34,14 @@ def quoted(text: object) -> str:
 
 
 def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
-    """The text of a file of at most `limit` bytes."""
+    """The text of a file of at most `limit` bytes, less the fences of a pasted Markdown block."""
     with open(path, "rb") as file:
         data = file.read(limit + 1)
     if len(data) > limit:
         raise FileError(
             path, None, f"larger than the limit of {limit >> 20} MiB; is it the right file?"
         )
-    return decode(data, path)
+    return re.sub(r"(?m)^```[a-zA-Z]* *$", "", decode(data, path))
 
 
 def decode(data: bytes, path: PathLike) -> str:

@@ -20,6 +20,7 @@ SAMPLE_RATE: Units = {
 }
 TIME: Units = {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "min": 60, "h": 3600}
 ANGLE: Units = {"deg": 1, "°": 1, "degree": 1, "degrees": 1, "rad": 180 / math.pi}
+SAMPLES: Units = {"samples": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 DECIBELS: Units = {"db": 1}
 SPEED: Units = {"m/s": 1, "mm/s": 1e-3, "cm/s": 1e-2, "mm/min": 1e-3 / 60}
 LENGTH: Units = {
