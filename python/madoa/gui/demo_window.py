@@ -4,7 +4,7 @@ import signal
 from collections.abc import Callable
 
 import numpy as np
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import (
     QApplication,
     QHBoxLayout,
@@ -90,7 +90,8 @@ def show(seed: int) -> int:
     application = QApplication(["madoa demo"])
     window = DemoWindow(seed)
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: application.quit())
+        # A quit is lost unless the event loop has begun, so it goes through that loop.
+        signal.signal(number, lambda *_: QTimer.singleShot(0, application.quit))
     window.show()
     window.loop.start()
     try:
