@@ -1,4 +1,4 @@
-"""The closed loop over 100 seeds, through GRBL, and left alone for 10,000 frames (5 minutes)."""
+"""The closed loop over 100 seeds, through GRBL, and left alone for 10,000 frames (minutes)."""
 
 import argparse
 import sys
