@@ -19,13 +19,17 @@ def estimate_ao(problem: Problem, sources: int, constants: Alternation) -> Estim
     errors = np.zeros((len(steps), problem.setting.array.channels, 2))
     errors[:, problem.frame.live] = [offsets[:, :2] for _, offsets in steps]
     errors /= wavenumber(problem.setting.array)
-    history = []
-    for (angles, _), error in zip(steps, errors, strict=True):
-        azimuth_deg = problem.sector.reported_deg(angles[:, 0])
-        order = azimuth_deg.argsort()
-        history.append(Iteration(azimuth_deg[order], np.degrees(angles[order, 1]), error))
+    counts = np.array([len(angles) for angles, _ in steps])
+    angles = np.concatenate([angles for angles, _ in steps])
+    azimuth_deg = problem.sector.reported_deg(angles[:, 0])
+    order = np.lexsort([azimuth_deg, np.repeat(np.arange(len(steps)), counts)])
+    azimuth_deg, elevation_deg = azimuth_deg[order], np.degrees(angles[order, 1])
+    history = tuple(
+        Iteration(azimuth_deg[end - count : end], elevation_deg[end - count : end], error)
+        for count, end, error in zip(counts.tolist(), counts.cumsum().tolist(), errors, strict=True)
+    )
     offsets, fit = found_offsets(problem, finding), problem.fit(finding.model)
-    return report(problem, finding, offsets, fit, len(steps), tuple(history))
+    return report(problem, finding, offsets, fit, len(steps), history)
 
 
 def estimate_music(problem: Problem, sources: int) -> Estimate:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .geometry import Geometry
+from .geometry import Geometry, check_array
 from .native import kernels
 from .prior import array_prior, offset_bounds, wavenumber
 
@@ -46,13 +46,15 @@ def cramer_rao_bound(
         positions: what is known of the movable antennas. "bounded": the array's error bound, as
             `estimate` uses it; "unknown": nothing; "known": everything.
     """
+    check_array(array)
     if positions not in POSITIONS:
         raise ValueError(f"positions must be one of {', '.join(POSITIONS)}; not {positions!r}")
     count = np.size(azimuth_deg)
     checks.whole("the number of directions in azimuth_deg", count, 1, array.channels - 1)
     azimuth = np.radians(_numbers("azimuth_deg", azimuth_deg, (count,)))
     elevation = np.radians(_numbers("elevation_deg", elevation_deg, (count,)))
-    snr = 10 ** (_numbers("snr_db", snr_db, (count,)) / 10)
+    levels = _numbers("snr_db", snr_db, (count,)).tolist()
+    snr = 10 ** (np.array([checks.real("snr_db", level, -100, 100) for level in levels]) / 10)
     error_m = _numbers("position_error_m", position_error_m, (array.channels, 2))
     axes = 1 if elevation_deg is None else 2
     limit = Limit(array, checks.positive("snapshots", snapshots), axes, positions)

@@ -1,7 +1,6 @@
 """Checks of plain arguments. Each returns the value in its working type or raises ValueError."""
 
 import math
-import sys
 from numbers import Real
 from typing import Any
 
@@ -52,4 +51,4 @@ def finite_array(
 def _is_real(value: Any) -> bool:
     if type(value) not in (int, float) and (type(value) is bool or not isinstance(value, Real)):
         return False
-    return abs(value) <= sys.float_info.max
+    return abs(value) < 1e308

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .baselines import estimate_ao, estimate_music
 from .frame import Frame
-from .geometry import Geometry
+from .geometry import Geometry, check_array
 from .music import Alternation
 from .native import Model
 from .problem import Problem, Setting, setting_for
@@ -94,11 +94,7 @@ def check_settings(
     elevation_deg: Range = None,
 ) -> tuple[Setting, int | None]:
     """Raises ValueError unless `estimate` accepts these; returns them in their working types."""
-    if not isinstance(array, Geometry):
-        raise ValueError(
-            f"array must be a madoa.Array, not {type(array).__name__}; make one with "
-            "madoa.Array(positions_m, frequency_hz) or madoa.Array.load(path)"
-        )
+    check_array(array)
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}; not {method!r}")
     ranges = as_range("azimuth_deg", azimuth_deg), as_range("elevation_deg", elevation_deg)

@@ -61,6 +61,15 @@ class Geometry:
         )
 
 
+def check_array(array: object) -> None:
+    """Raises ValueError unless this is an antenna array."""
+    if not isinstance(array, Geometry):
+        raise ValueError(
+            f"array must be a madoa.Array, not {type(array).__name__}; make one with "
+            "madoa.Array(positions_m, frequency_hz) or madoa.Array.load(path)"
+        )
+
+
 def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
     """u = (cos el cos az, cos el sin az, sin el), pointing at the source; shape (..., 3)."""
     az, el = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))

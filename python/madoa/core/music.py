@@ -4,6 +4,7 @@ C. Ye, R. Zhang, W. Wu and B. Shim, "Self-Calibration DOA Estimation for Movable
 with Antenna Position Errors". Positions and offsets are in radians of phase, 2 pi x / wavelength.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,7 @@ class Alternation:
 def music(problem: Problem, sources: int) -> np.ndarray:
     """Up to K minima of |E_N^H a|^2 at the nominal positions, as rows of (azimuth, elevation)."""
     subspace = problem.frame.noise_subspace(sources)
-    return kernels.music_peaks(problem.sector.grid, problem.positions, subspace, sources)
+    return kernels.music_peaks(problem.sector.fine_grid, problem.positions, subspace, sources)
 
 
 def alternate(
@@ -63,13 +64,12 @@ def alternate(
 
     history: list[tuple[np.ndarray, np.ndarray]] = []
     offsets = np.zeros_like(nominal)
+    now: list[float] = []
     while len(history) < constants.max_iterations:
-        angles = kernels.music_peaks(problem.sector.grid, nominal + offsets, subspace, sources)
-        angles = angles[angles[:, 0].argsort()]
+        angles = kernels.music_peaks(problem.sector.fine_grid, nominal + offsets, subspace, sources)
         offsets = kernels.phase_offsets(nominal, completion, angles)
         history.append((angles, offsets))
-        if len(history) > 1 and history[-2][0].shape == angles.shape:
-            change = angles - history[-2][0]
-            if np.vdot(change, change) <= tolerance:
-                break
+        before, now = now, [angle for row in sorted(angles.tolist()) for angle in row]
+        if len(before) == len(now) and math.dist(before, now) ** 2 <= tolerance:
+            break
     return history

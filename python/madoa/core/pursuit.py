@@ -43,7 +43,11 @@ def follow(problem: Problem, last: Sighting, usual_fit: float) -> Sighting | Non
     if last.age >= last.trust or problem.frame.live != last.problem.frame.live:
         return None
     likelihood, before = problem.likelihood, last.finding.model
-    model = likelihood.fit(likelihood.at_prior(before), 12, 0.02)
+    start = likelihood.at_prior(before)
+    if before.correlated:
+        # A fitted source covariance may be indefinite, and so valid at its own geometry alone.
+        start = likelihood.start(start, start.angles)
+    model = likelihood.fit(start, 12, 0.02)
     residual = likelihood.residual(model)
     fit = problem.fit(model, residual)
     if not is_usual(problem, model, fit, usual_fit):
@@ -58,7 +62,7 @@ def follow(problem: Problem, last: Sighting, usual_fit: float) -> Sighting | Non
     verdict = last.finding.status, last.finding.offsets_agreed
     finding = Finding(model, likelihood.uncertainty(model), *verdict)
     check_geometry(problem, finding)
-    steps = model.iterations - before.iterations
+    steps = model.iterations - start.iterations
     return Sighting(
         problem, finding, fit, residual, last.clear_sources, last.opening, steps, last.trust,
         last.age + 1,

@@ -16,6 +16,7 @@ Range = Sequence[float] | None
 # Grid points across a beam of width wavelength / aperture, for one angle and for two.
 POINTS_PER_BEAM = (5.0, 2.5)
 COARSEST_STEP_DEG = (2.0, 4.0)
+FINER = (4.0, 1.5)
 MAX_POINTS = 1_000_000
 # Antennas within this many wavelengths of a line, or of a plane, count as lying on it.
 FLATNESS = 1e-3
@@ -81,12 +82,21 @@ class Sector:
 
     @cached_property
     def grid(self) -> Any:
+        """Fine enough for peaks as wide as a beam."""
+        return self._sampled(self._step)
+
+    @cached_property
+    def fine_grid(self) -> Any:
+        """For MUSIC, whose peaks are far narrower."""
+        return self._sampled(self._step / FINER[self.axes - 1])
+
+    def _sampled(self, step: float) -> Any:
         """Rings of constant elevation; a point's neighbours lie beside, above and below it."""
         (left, right), (bottom, top) = self._limits
         closed = right - left >= 2 * np.pi - 1e-9
-        rings = max(math.ceil((top - bottom) / self._step), 1)
+        rings = max(math.ceil((top - bottom) / step), 1)
         heights = bottom + (np.arange(rings) + 0.5) * (top - bottom) / rings
-        sizes = np.maximum(np.ceil((right - left) * np.cos(heights) / self._step), 3).astype(int)
+        sizes = np.maximum(np.ceil((right - left) * np.cos(heights) / step), 3).astype(int)
         firsts = np.cumsum(sizes) - sizes
         ring = np.repeat(np.arange(rings), sizes)
         place = np.arange(sizes.sum()) - firsts[ring]
@@ -102,7 +112,7 @@ class Sector:
                 before = np.floor(share * sizes[other] - 0.5).astype(int)
                 neighbours += [index(other, before), index(other, before + 1)]
         angles = np.column_stack([left + share * (right - left), heights[ring]])
-        return kernels.Grid(angles, np.column_stack(neighbours), self._limits, self._step)
+        return kernels.Grid(angles, np.column_stack(neighbours), self._limits, step)
 
     def middle(self) -> np.ndarray:
         """A typical (azimuth, elevation) in radians, clear of a straight array's axis."""

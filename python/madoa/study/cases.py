@@ -61,10 +61,10 @@ class Case:
             )
         return np.sort(rng.uniform(low, high - reserved, self.sources)) + gaps
 
-    def draw_covariance(
+    def draw_samples(
         self, rng: np.random.Generator, azimuth_deg: np.ndarray, error_m: np.ndarray
     ) -> np.ndarray:
-        """The sample covariance of one frame of Gaussian sources in unit noise."""
+        """One frame, (M, T), of Gaussian sources in unit noise."""
         waves = steering(
             displaced(self.array.positions_m, error_m), self.array.wavelength_m, azimuth_deg
         )
@@ -74,7 +74,13 @@ class Case:
             echo = self.correlation * np.exp(2j * np.pi * rng.random()) * signals[first]
             signals[second] = echo + np.sqrt(1 - self.correlation**2) * signals[second]
         samples = 10 ** (self.snr_db / 20) * waves @ signals
-        samples += _gaussian(rng, *samples.shape)
+        return samples + _gaussian(rng, *samples.shape)
+
+    def draw_covariance(
+        self, rng: np.random.Generator, azimuth_deg: np.ndarray, error_m: np.ndarray
+    ) -> np.ndarray:
+        """The covariance of such a frame."""
+        samples = self.draw_samples(rng, azimuth_deg, error_m)
         return samples @ samples.conj().T / self.snapshots
 
 
