@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import madoa
+from PyQt5.QtCore import QSettings, QSize
+from PyQt5.QtGui import QScreen
 from support.command import output_of
 from support.heimdall import Heimdall, frame
 from support.messaging import Tap, running
@@ -75,6 +77,14 @@ def test_closed_loop(window):
     with running(graph):
         shown(lambda: error_m() < before_m / 3)
         displays(graph, SIMULATED_DEG)
+
+
+def test_the_first_window_shows_the_whole_display(window, monkeypatch):
+    monkeypatch.setattr(QScreen, "availableSize", lambda _: QSize(1366, 740))
+    monkeypatch.setattr(QSettings, "value", lambda *_: None)
+    graph = window("closed_loop")
+    application().processEvents()
+    assert graph.top_widget.size() == graph.top_scroll.viewport().size()
 
 
 def test_soapy_radio(window):

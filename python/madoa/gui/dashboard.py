@@ -4,8 +4,9 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from PyQt5.QtCore import Qt, QTimer
-from PyQt5.QtWidgets import QGridLayout, QLabel, QStackedWidget, QWidget
+from PyQt5.QtCore import QSize, Qt, QTimer
+from PyQt5.QtGui import QShowEvent
+from PyQt5.QtWidgets import QGridLayout, QLabel, QSizePolicy, QStackedWidget, QWidget
 
 from ..core.motion import Fields
 from .array_panel import ArrayPanel
@@ -15,6 +16,7 @@ from .view import View
 
 # Drawing holds the interpreter's lock, which the estimator needs too; this is its largest share.
 _DUTY = 0.15
+_WINDOW = QSize(1000, 700)
 
 
 class Dashboard(QWidget):
@@ -50,6 +52,8 @@ class Dashboard(QWidget):
             grid.addWidget(heading, 0, 0, 1, 2)
         panels: list[QWidget] = [self._directions, self.bearings, self.array, self.errors]
         for place, panel in enumerate(panels):
+            # A scroll area would give each plot its preferred height, and hide the lower ones.
+            panel.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
             grid.addWidget(panel, 1 + place // 2, place % 2)
         grid.addWidget(self.status, 3, 0, 1, 2)
         for row, stretch in ((1, 5), (2, 4)):
@@ -61,6 +65,13 @@ class Dashboard(QWidget):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._tick)
         self._timer.start(round(1e3 * period_s))
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        """Make room in a window whose size nobody chose; Companion's opens too small."""
+        window, screen = self.window(), self.screen()
+        if window and screen and not window.testAttribute(Qt.WidgetAttribute.WA_Resized):
+            window.resize(window.size().expandedTo(_WINDOW.boundedTo(screen.availableSize())))
+        super().showEvent(event)
 
     def leave_view(self, fields: Fields) -> None:
         self._inbox.append((fields, time.monotonic()))
