@@ -66,10 +66,10 @@ class Dashboard(QWidget):
         self._timer.timeout.connect(self._tick)
         self._timer.start(round(1e3 * period_s))
 
-    def showEvent(self, event: QShowEvent | None) -> None:
+    def showEvent(self, event: QShowEvent) -> None:
         """Make room in a window whose size nobody chose; Companion's opens too small."""
         window, screen = self.window(), self.screen()
-        if window and screen and not window.testAttribute(Qt.WidgetAttribute.WA_Resized):
+        if not window.testAttribute(Qt.WidgetAttribute.WA_Resized):
             window.resize(window.size().expandedTo(_WINDOW.boundedTo(screen.availableSize())))
         super().showEvent(event)
 
