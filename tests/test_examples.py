@@ -52,8 +52,10 @@ def displays(graph, azimuths_deg, within=0.3):
 
 
 def test_every_example_has_a_test():
-    names = [path.stem for path in EXAMPLES.iterdir() if path.suffix in (".grc", ".py")]
-    assert [name for name in names if f"test_{name}" not in globals()] == []
+    graphs = tuple(path.stem for path in EXAMPLES.glob("*.grc"))
+    # Running a flowgraph in Companion leaves scripts that are named after it.
+    scripts = [path.stem for path in EXAMPLES.glob("*.py") if not path.stem.startswith(graphs)]
+    assert [name for name in (*graphs, *scripts) if f"test_{name}" not in globals()] == []
 
 
 def test_simulation(window):
