@@ -37,6 +37,11 @@ ROWS = {
     "irregular line": (Case(layout_array(IRREGULAR)), {}, ""),
     "ring": (replace(AROUND, array=array_of(RING, [0, 1, 2, 4, 6, 8, 10])), {}, ""),
     "scattered": (replace(AROUND, array=layout_array(SCATTERED)), {}, ""),
+    "H = 96": (Case(layout_array(edge_layout(region=96))), {}, ""),
+    "Mc = 2": (Case(layout_array(edge_layout(), 2)), {}, ""),
+    "edge, ends": (Case(array_of(edge_layout(), [0, 11])), {}, ""),
+    "uniform, ends": (Case(array_of(np.linspace(0, 12, 12), [0, 11])), {}, ""),
+    "T = 5": (Case(snapshots=5), {}, ""),
     "ao": (STATED, {"method": "ao"}, "92% found, 20 to 40 iterations"),
 }
 HEADER = (

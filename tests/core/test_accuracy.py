@@ -21,6 +21,7 @@ HARD = {
     "no separation": (Case(separation_deg=0), 0.95),
     "Mc = 5": (Case(array_of(EDGE, range(5))), 0.95),
     "Mc = 3": (Case(array_of(EDGE, range(3))), 0.88),
+    "only the ends calibrated": (Case(array_of(EDGE, [0, 11])), 0.95),
     "-10 dB": (Case(snr_db=-10), 0.73),
     "coherent pair": (Case(correlation=1), 0.95),
 }
@@ -51,6 +52,12 @@ def test_ml_finds_the_sources_in_hard_cases(name):
     outcome = run_trials(case, "ml", 11, range(120))
     assert found_share(outcome.miss_deg) >= least
     assert_honest(outcome)
+
+
+def test_no_more_snapshots_than_sources_is_never_ok():
+    statuses = run_trials(Case(snapshots=4), "ml", 11, range(10)).status
+    assert "ambiguous" in statuses
+    assert "ok" not in statuses
 
 
 def test_ao_performs_as_the_paper_says():

@@ -14,6 +14,7 @@ from .sector import Range, Sector
 
 # A side lobe this high is tried in every search, however well the first answer fits.
 ALIAS_LIKENESS = 0.9
+ALIASES_SEEN, ALIASES_TRIED = 32, 3
 
 
 class Setting:
@@ -58,14 +59,18 @@ class Setting:
         return lobes[:4]
 
     def aliases(self, angles: np.ndarray) -> np.ndarray:
-        """Other directions that look almost like this one to the calibrated antennas."""
-        fixed = self.positions[list(self.array.calibrated)]
-        wave = np.exp(1j * fixed @ unit_vectors(*np.degrees(angles)))
-        peaks = kernels.music_peaks(self.sector.grid, fixed, _outside(wave), 4)
-        directions = kernels.unit_vectors(peaks)
-        likeness = np.abs(np.exp(1j * directions @ fixed.T) @ wave.conj()) / len(wave)
-        apart = np.linalg.norm(directions - unit_vectors(*np.degrees(angles)), axis=1)
-        return peaks[(likeness > ALIAS_LIKENESS) & (apart > self.sector.beam / 2)]
+        """Other directions that look almost like this one to the calibrated antennas.
+
+        They are the few that the other antennas tell apart least, the likeliest first.
+        """
+        fixed, here = list(self.array.calibrated), unit_vectors(*np.degrees(angles))
+        rows = _outside(np.exp(1j * self.positions[fixed] @ here))
+        peaks = kernels.music_peaks(self.sector.grid, self.positions[fixed], rows, ALIASES_SEEN)
+        shifts = kernels.unit_vectors(peaks) - here
+        waves = np.exp(1j * shifts @ self.positions.T)
+        alike = np.abs(waves[:, fixed].mean(axis=1)) > ALIAS_LIKENESS
+        kept = alike & (np.linalg.norm(shifts, axis=1) > self.sector.beam / 2)
+        return peaks[kept][np.argsort(-np.abs(waves[kept].mean(axis=1)))[:ALIASES_TRIED]]
 
     @cached_property
     def aliased(self) -> bool:

@@ -91,7 +91,7 @@ class Search:
         self._shift()
         rng = np.random.default_rng(0)
         idle = 0
-        while idle < PATIENCE and self._work < ALLOWANCE and not self._clear():
+        while idle < self._patience() and self._work < ALLOWANCE and not self._clear():
             idle += 1
             before, best = self._least, self.best
             freedoms = [*self._first_freedoms(best.sources), (best.correlated, best.uneven)]
@@ -105,11 +105,23 @@ class Search:
                 self._unalias()
                 self._shift()
 
+    def _patience(self) -> int:
+        """Among aliases a misfit is more often a wrong lobe than a flaw of the model."""
+        lost = self.problem.setting.aliased and not self._explained()
+        return PATIENCE * (10 if lost else 1)
+
     def _unalias(self) -> None:
-        while self.problem.setting.aliased and self._try(
-            islice(starts.alias_swaps(self.problem, self.best), MOST_SWAPS)
+        while self.problem.setting.aliased and (
+            self._try_slides()
+            or self._try(islice(starts.alias_swaps(self.problem, self.best), MOST_SWAPS))
         ):
             self._climb()
+
+    def _try_slides(self) -> bool:
+        before = self._least
+        for model in starts.alias_slides(self.problem, self.best):
+            self._descend(model, place=False)
+        return self._least < before - PROGRESS
 
     def _climb(self) -> None:
         """Replaces single sources, and frees or fixes parts of the model, while that helps."""

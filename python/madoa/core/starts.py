@@ -110,6 +110,31 @@ def alias_swaps(problem: Problem, model: Model) -> Iterator[np.ndarray]:
                 yield angles
 
 
+def alias_slides(problem: Problem, model: Model) -> Iterator[Model]:
+    """Models with every source moved by one alias, and the antennas moved to keep their phases.
+
+    Only the prior tells such twins apart, and placing the antennas anew would seldom find them.
+    """
+    movable, positions = problem.prior.movable, problem.positions
+    fixed = np.delete(np.arange(problem.channels), movable)
+    if not model.sources or not len(fixed):
+        return
+    middle, old = problem.sector.middle(), kernels.unit_vectors(model.angles)
+    centre = kernels.unit_vectors(middle[None])
+    for lobe in kernels.unit_vectors(problem.setting.aliases(middle)) - centre:
+        angles = _shifted(problem, model.angles, lobe)
+        new = kernels.unit_vectors(angles)
+        turns = np.exp(1j * positions @ (new - old).T)
+        turns = turns[movable] * turns[fixed].sum(axis=0).conj()
+        common = turns.sum(axis=1, keepdims=True)
+        wanted = model.offsets[movable, :2] @ old[:, :2].T
+        wanted -= np.angle(common) + np.angle(turns * common.conj())
+        wanted -= 2 * np.pi * np.round(wanted.mean(axis=1, keepdims=True) / (2 * np.pi))
+        offsets = model.offsets.copy()
+        offsets[movable, :2] = np.linalg.lstsq(new[:, :2], wanted.T, rcond=0.05)[0].T
+        yield problem.likelihood.start(model.with_offsets(offsets), angles)
+
+
 def splits(problem: Problem, angles: np.ndarray) -> Iterator[np.ndarray]:
     """These directions and one more: each in turn becomes a pair closer than a beam."""
     half = [0.1 * min(problem.sector.beam, 0.5), 0]

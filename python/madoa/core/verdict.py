@@ -64,9 +64,10 @@ def judge(search: Search) -> Finding | None:
 
 
 def check_geometry(problem: Problem, finding: Finding) -> None:
-    """Marks what the array cannot settle in any frame: a mirror image, or too few fixed points."""
+    """Marks what no such frame can settle: a mirror image, too few fixed points or snapshots."""
     mirrored = problem.sector.reflected(finding.model.angles) is not None
-    if mirrored or problem.channels - len(problem.prior.movable) < 2:
+    brief = problem.frame.snapshots <= finding.model.sources
+    if mirrored or brief or problem.channels - len(problem.prior.movable) < 2:
         finding.status = Status.AMBIGUOUS
         finding.offsets_agreed = False
 
