@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import madoa
+from hypothesis import given
+from support.properties import damaged, seeded
 from support.scenes import SECTOR, array_of, errors_for, frame_of
 
 SAMPLE = Path(__file__).parent.parent / "formats" / "tracker-1.json"
@@ -78,3 +80,14 @@ def test_every_cut_of_a_state_is_refused(tmp_path):
         path.write_text(text[:length])
         with pytest.raises(ValueError, match=r"state\.json"):
             madoa.Tracker.load(path)
+
+
+@seeded
+@given(data=damaged(SAMPLE.read_bytes()))
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_state_damaged_at_random_loads_or_is_refused_by_name(tmp_path, data):
+    (tmp_path / "state.json").write_bytes(data)
+    try:
+        assert np.isfinite(memory_of(madoa.Tracker.load(tmp_path / "state.json"))).all()
+    except ValueError as error:
+        assert "state.json" in str(error)
