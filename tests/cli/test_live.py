@@ -10,11 +10,13 @@ import pytest
 import yaml
 import zmq
 from gnuradio import madoa
+from gnuradio.madoa.cli.field.station import Station
+from gnuradio.madoa.io.live_file import load_live
 from support.command import command, estimates_of, failure_of
 from support.heimdall import Heimdall, frame
 from support.process import ROOT, started
 from support.radio import numbers, sim_source
-from support.streams import until
+from support.streams import running, until
 
 ARRAY_FILE = ROOT / "examples" / "field" / "array.yaml"
 ARRAY = madoa.Array.load(ARRAY_FILE)
@@ -105,6 +107,15 @@ def test_an_estimator_that_falls_behind_never_stalls_the_radio(tmp_path):
         assert live.process.wait() == 0
         assert "merged frames" in live.errors() and "overflows" not in live.errors()
     assert last["merged_frames"] > 0
+
+
+@pytest.mark.parametrize(("snapshots", "least", "most"), [(5000, 600, 1200), (25, 14_000, 20_000)])
+def test_the_queue_of_frames_stops_growing_within_a_minute(tmp_path, snapshots, least, most):
+    source = {"kind": "simulator", "scene": {"sources": [60], "sample_rate_hz": 1e5}}
+    path = live_file(tmp_path, source=source, estimator={"snapshots": snapshots})
+    station = Station(load_live(path), {})
+    with running(station):
+        assert least <= station._accumulator.max_output_buffer(0) <= most
 
 
 def test_a_band_isolates_one_signal_and_zeromq_carries_it(tmp_path):

@@ -30,6 +30,7 @@ _POLICY = ("gain", "dead_band_m", "significance", "frames", "max_step_m", "min_s
 _LIMITS = ("travel_m", "axes")
 _KRAKEN_LATENCY_S = 2.0
 _DISK_WAIT_S = 10.0
+_QUEUE_S = 30.0
 
 
 class Station(gr.top_block):
@@ -157,6 +158,8 @@ class Station(gr.top_block):
             self._snapshots = frame["snapshots"]
             self._accumulator = covariance_accumulator(self.array.channels, **frame)
             self.estimator = selfcal_music(self.array, **options)
+        if rate_hz:
+            self._limit_queue(rate_hz / (frame["snapshots"] - frame.get("overlap", 0)))
         self._feed(self._accumulator)
         self.connect(self._accumulator, self.estimator)
         self.results = result_queue(lossy=source.options.get("repeat", source.kind != "sigmf"))
@@ -164,6 +167,15 @@ class Station(gr.top_block):
             self.msg_connect(self.estimator, port, self.results, "results")
         if self.recorder:
             self.msg_connect(self.estimator, "geometry", self.recorder, "geometry")
+
+    def _limit_queue(self, frames_per_s: float) -> None:
+        """Memory grows until the ring of frames ahead of the estimator has gone round once.
+
+        The block knows no frame rate, so it claims a decimation that makes the ring long enough
+        for any. The scheduler makes room for twice the claim.
+        """
+        enough = math.ceil(_QUEUE_S * frames_per_s / 2)
+        self.estimator.set_relative_rate(1, min(self.estimator.relative_rate_d(), enough))
 
     def _add_motors(self, part: Part) -> None:
         with part.blame():
