@@ -111,28 +111,27 @@ def alias_swaps(problem: Problem, model: Model) -> Iterator[np.ndarray]:
 
 
 def alias_slides(problem: Problem, model: Model) -> Iterator[Model]:
-    """Models with every source moved by one alias, and the antennas moved to keep their phases.
+    """Models with all sources, or all but one, moved by the same alias.
 
-    Only the prior tells such twins apart, and placing the antennas anew would seldom find them.
+    The movable antennas can absorb such a shift, so that little but the prior tells the twins
+    apart, and placing the antennas anew would seldom find them.
     """
-    movable, positions = problem.prior.movable, problem.positions
-    fixed = np.delete(np.arange(problem.channels), movable)
-    if not model.sources or not len(fixed):
+    if not model.sources or len(problem.prior.movable) == problem.channels:
         return
-    middle, old = problem.sector.middle(), kernels.unit_vectors(model.angles)
-    centre = kernels.unit_vectors(middle[None])
-    for lobe in kernels.unit_vectors(problem.setting.aliases(middle)) - centre:
-        angles = _shifted(problem, model.angles, lobe)
-        new = kernels.unit_vectors(angles)
-        turns = np.exp(1j * positions @ (new - old).T)
-        turns = turns[movable] * turns[fixed].sum(axis=0).conj()
-        common = turns.sum(axis=1, keepdims=True)
-        wanted = model.offsets[movable, :2] @ old[:, :2].T
-        wanted -= np.angle(common) + np.angle(turns * common.conj())
-        wanted -= 2 * np.pi * np.round(wanted.mean(axis=1, keepdims=True) / (2 * np.pi))
-        offsets = model.offsets.copy()
-        offsets[movable, :2] = np.linalg.lstsq(new[:, :2], wanted.T, rcond=0.05)[0].T
-        yield problem.likelihood.start(model.with_offsets(offsets), angles)
+    current = model.angles
+    lobes: list[np.ndarray] = []
+    for outer in current[[current[:, 0].argmin(), current[:, 0].argmax()]]:
+        here = kernels.unit_vectors(outer[None])
+        for lobe in kernels.unit_vectors(problem.setting.aliases(outer)) - here:
+            if all(np.ptp(problem.positions @ (lobe - other)) > 1 for other in lobes):
+                lobes.append(lobe)
+    for lobe in lobes:
+        target = _shifted(problem, current, lobe)
+        yield _in_phase(problem, model, target)
+        for k in range(model.sources if model.sources > 2 else 0):
+            angles = target.copy()
+            angles[k] = current[k]
+            yield _in_phase(problem, model, angles)
 
 
 def splits(problem: Problem, angles: np.ndarray) -> Iterator[np.ndarray]:
@@ -158,3 +157,18 @@ def _shifted(problem: Problem, angles: np.ndarray, lobe: np.ndarray) -> np.ndarr
         step = np.linalg.solve(normal, slopes @ (wanted - here)[..., None])[..., 0]
         angles[:, :axes] += np.clip(step, -0.5, 0.5)
     return angles
+
+
+def _in_phase(problem: Problem, model: Model, angles: np.ndarray) -> Model:
+    """The model with these directions, and the offsets that best keep each antenna's phases."""
+    movable = problem.prior.movable
+    old, new = kernels.unit_vectors(model.angles), kernels.unit_vectors(angles)
+    turns = np.exp(1j * problem.positions @ (new - old).T)
+    turns = turns[movable] * np.delete(turns, movable, axis=0).sum(axis=0).conj()
+    common = turns.sum(axis=1, keepdims=True)
+    wanted = model.offsets[movable, :2] @ old[:, :2].T
+    wanted -= np.angle(common) + np.angle(turns * common.conj())
+    wanted -= 2 * np.pi * np.round(wanted.mean(axis=1, keepdims=True) / (2 * np.pi))
+    offsets = model.offsets.copy()
+    offsets[movable, :2] = np.linalg.lstsq(new[:, :2], wanted.T, rcond=0.05)[0].T
+    return problem.likelihood.start(model.with_offsets(offsets), angles)
