@@ -22,6 +22,7 @@ using clock = std::chrono::steady_clock;
 // The scheduler sizes the input buffers at twice this. Large calls spread its cost for each port;
 // they add no delay, since the block takes whatever has arrived.
 constexpr std::uint64_t samples_per_call = 16384;
+constexpr std::uint64_t short_frame = 256;
 constexpr std::size_t output_buffer_bytes = 1 << 19;
 
 // A reader that joins late, as over ZeroMQ, waits no longer than this for a madoa_frame tag.
@@ -93,6 +94,8 @@ public:
                 tag = take_tags(tag);
             const std::uint64_t stop = tag == d_tags.cend() ? end : tag->offset;
             const std::uint64_t count = std::min(stop - at, d_sums.room());
+            if (count <= short_frame)
+                fetch(in, at + count - first, std::min(count, end - at - count));
             for (std::size_t m = 0; m < channels; ++m)
                 d_rows[m] = static_cast<const float*>(in[m]) + 2 * (at - first);
             at += count;
@@ -105,6 +108,14 @@ public:
     }
 
 private:
+    // Short frames hop between the rows too often for the processor's own prefetching.
+    static void fetch(const gr_vector_const_void_star& in, std::size_t first, std::size_t count)
+    {
+        for (const void* row : in)
+            for (std::size_t t = 0; t < count; t += 64 / sizeof(gr_complex))
+                __builtin_prefetch(static_cast<const gr_complex*>(row) + first + t);
+    }
+
     void take_settings()
     {
         const std::lock_guard lock(d_mutex);

@@ -8,6 +8,8 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <cstring>
+
 namespace py = pybind11;
 using namespace gr::madoa;
 
@@ -68,6 +70,31 @@ py::array generate(const scene& truth, std::uint64_t first, std::size_t count)
     return samples;
 }
 
+using any_samples = py::array_t<std::complex<float>>;
+
+// Row m of the samples goes to outputs[m][first:]. For interleaved rows NumPy takes a pass over the
+// memory for each.
+void scatter(const any_samples& samples, std::vector<any_samples> outputs, py::ssize_t first)
+{
+    const auto from = samples.unchecked<2>();
+    const py::ssize_t count = from.shape(1);
+    if (first < 0 || py::ssize_t(outputs.size()) != from.shape(0))
+        throw py::value_error("each row needs an output");
+    std::vector<std::complex<float>*> rows;
+    for (any_samples& output : outputs) {
+        if (output.ndim() != 1 || output.size() < first + count ||
+            !(output.flags() & py::array::c_style))
+            throw py::value_error("each output must be contiguous, with room for its row");
+        rows.push_back(output.mutable_data() + first);
+    }
+    const py::gil_scoped_release unlocked;
+    constexpr py::ssize_t piece = 64;
+    for (py::ssize_t begin = 0; begin < count; begin += piece)
+        for (std::size_t m = 0; m < rows.size(); ++m)
+            for (py::ssize_t t = begin, end = std::min(begin + piece, count); t < end; ++t)
+                std::memcpy(rows[m] + t, &from(m, t), sizeof(std::complex<float>));
+}
+
 // The dead channels and the clipping ones.
 py::tuple faulty(const py::array_t<std::complex<float>, py::array::c_style>& samples,
                  double full_scale)
@@ -89,6 +116,7 @@ py::tuple faulty(const py::array_t<std::complex<float>, py::array::c_style>& sam
 PYBIND11_MODULE(_kernels, module)
 {
     module.def("covariance", &any_covariance);
+    module.def("scatter", &scatter, py::arg(), py::arg().noconvert(), py::arg());
     module.def("faulty_channels", &faulty);
     module.def("variant", [] { return kernels::chosen().name; });
     module.def("variants", [] {

@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .._kernels import scatter
 from ..core import checks
 from ..io.array_file import as_array
 from ..io.atomic import PathLike
@@ -24,7 +25,7 @@ _WORK_DONE = -1
 # A call into Python costs as much as copying thousands of samples, so each call must move many.
 _BUFFER_SAMPLES = 1 << 17
 # Channels are pulled apart in pieces small enough to stay in the processor's cache.
-_PIECE_BYTES = 1 << 18
+_PIECE_BYTES = 1 << 19
 _PACED_CALL_S = 0.02
 
 
@@ -94,8 +95,7 @@ class sigmf_source(gr.sync_block):
         try:
             for done in range(0, count, piece):
                 rows = self._recording.read(self._next + done, min(piece, count - done))
-                for output, row in zip(output_items, rows, strict=True):
-                    output[done : done + len(row)] = row
+                scatter(rows, output_items, done)
         except (OSError, ValueError) as error:
             self.error = error
             gr.logger("sigmf_source").error(f"the replay has ended early: {error}")
