@@ -279,6 +279,8 @@ Matrix Likelihood::uncertainty(const Model& model) const
     // Reversed, the wanted parameters come last, where the Cholesky factor is their marginal's.
     const Eigen::LLT<Matrix> cholesky = robust_cholesky(fisher.reverse());
     const Index wanted = layout(model).powers;
+    if (wanted == 0)
+        return {};
     Matrix root = Matrix::Identity(wanted, wanted);
     const Matrix corner = cholesky.matrixLLT().bottomRightCorner(wanted, wanted);
     corner.triangularView<Eigen::Lower>().solveInPlace(root);
@@ -292,6 +294,8 @@ std::pair<Matrix, Vector> Likelihood::evidence(const Model& model) const
     linearize(model, valid_factors(model), slope, fisher);
     const Layout at = layout(model);
     const Index count = at.powers - at.offsets;
+    if (count == 0)
+        return {};
     Indices others(at.size - count);
     for (Index i = 0; i < others.size(); ++i)
         others(i) = i < at.offsets ? i : i + count;

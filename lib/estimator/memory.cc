@@ -16,6 +16,8 @@ std::tuple<Vector, Matrix, Matrix> posterior(const Vector& centre, const Vector&
     if (variance.size() != size || pull.size() != size || information.rows() != size ||
         information.cols() != size)
         throw std::invalid_argument("the priors and the evidence do not match");
+    if (size == 0)
+        return {};
     const Matrix identity = Matrix::Identity(size, size);
     if (Eigen::LLT<Matrix>(Matrix(information - floor * identity)).info() != Eigen::Success) {
         const Eigen::SelfAdjointEigenSolver<Matrix> eigen(information);
