@@ -41,7 +41,6 @@ class Search:
         self.problem = problem
         self.optima: list[tuple[float, Model]] = []
         self.best: Model = None
-        self._summit: Model = None
         self._likelihood = problem.likelihood
         self._least = math.inf
         self._sources: int | None = None
@@ -126,12 +125,12 @@ class Search:
 
     def _climb(self) -> None:
         """Replaces single sources, and frees or fixes parts of the model, while that helps."""
-        while self.best is not self._summit:
+        while True:
             self._work += self._scan_work * self.best.sources
             share = 0.5 if self._explained() else 0.0
             jumps = starts.replacements(self.problem, self.best, share)
             if not (self._try(jumps) or self._try_freedoms()):
-                self._summit = self.best
+                return
 
     def _shift(self) -> None:
         """Climbs with moves of several sources too."""
