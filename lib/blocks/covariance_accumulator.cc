@@ -9,6 +9,7 @@
 
 #include <chrono>
 #include <deque>
+#include <fstream>
 #include <mutex>
 
 namespace gr::madoa
@@ -19,9 +20,17 @@ namespace
 
 using clock = std::chrono::steady_clock;
 
-// The scheduler sizes the input buffers at twice this. Large calls spread its cost for each port;
-// they add no delay, since the block takes whatever has arrived.
-constexpr std::uint64_t samples_per_call = 16384;
+// The scheduler sizes the input buffers at twice this. Large calls spread its cost for each port,
+// as long as the buffers stay in the cache. They add no delay: the block takes what has arrived.
+std::uint64_t samples_per_call(std::size_t channels)
+{
+    std::uint64_t samples = 16384, cache_kib = 0;
+    std::ifstream("/sys/devices/system/cpu/cpu0/cache/index3/size") >> cache_kib;
+    while (samples > 4096 && 2 * samples * channels * sizeof(gr_complex) > cache_kib * 1024 / 8)
+        samples /= 2;
+    return samples;
+}
+
 constexpr std::uint64_t short_frame = 256;
 constexpr std::size_t output_buffer_bytes = 1 << 19;
 
@@ -39,10 +48,11 @@ public:
           d_sums(std::move(sums)), d_rows(channels)
     {
         set_tag_propagation_policy(TPP_DONT);
-        set_relative_rate(1, samples_per_call);
+        const std::uint64_t call = samples_per_call(channels);
+        set_relative_rate(1, call);
         const std::size_t fit = output_buffer_bytes / (channels * channels * sizeof(gr_complex));
         set_min_output_buffer(
-            0, std::clamp<long>(2 * samples_per_call / d_sums.step(), 4, std::max<long>(fit, 4)));
+            0, std::clamp<long>(2 * call / d_sums.step(), 4, std::max<long>(fit, 4)));
     }
 
     void set_frame(std::uint64_t snapshots, std::uint64_t overlap, double forgetting) override
