@@ -54,7 +54,7 @@ class Setting:
             phases = (self.positions - self.positions.mean(axis=0)) @ lobe
             if np.ptp(phases) > np.pi and (not lobes or abs(np.exp(1j * phases).mean()) > 0.6):
                 for shift in (lobe, -lobe):
-                    if all(np.ptp(self.positions @ (shift - other)) > 1 for other in lobes):
+                    if is_new_lobe(self.positions, shift, lobes):
                         lobes.append(shift)
         return lobes[:4]
 
@@ -76,6 +76,11 @@ class Setting:
     def aliased(self) -> bool:
         """Whether the sector holds aliases, which only the uncertain antennas tell apart."""
         return any(len(self.aliases(probe)) for probe in self.sector.probes())
+
+
+def is_new_lobe(positions: np.ndarray, lobe: np.ndarray, lobes: list[np.ndarray]) -> bool:
+    """Whether its phases across the antennas differ from each known lobe's by over a radian."""
+    return all(np.ptp(positions @ (lobe - other)) > 1 for other in lobes)
 
 
 def _outside(wave: np.ndarray) -> np.ndarray:

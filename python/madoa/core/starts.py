@@ -6,7 +6,7 @@ from itertools import combinations, permutations, product
 import numpy as np
 
 from .native import Model, kernels
-from .problem import Problem
+from .problem import Problem, is_new_lobe
 
 
 def subspace_start(problem: Problem, blank: Model, sources: int) -> Model:
@@ -123,7 +123,7 @@ def alias_slides(problem: Problem, model: Model) -> Iterator[Model]:
     for outer in current[[current[:, 0].argmin(), current[:, 0].argmax()]]:
         here = kernels.unit_vectors(outer[None])
         for lobe in kernels.unit_vectors(problem.setting.aliases(outer)) - here:
-            if all(np.ptp(problem.positions @ (lobe - other)) > 1 for other in lobes):
+            if is_new_lobe(problem.positions, lobe, lobes):
                 lobes.append(lobe)
     for lobe in lobes:
         target = _shifted(problem, current, lobe)
