@@ -7,7 +7,8 @@ from gnuradio import madoa
 from gnuradio.madoa.study.cases import Case, edge_layout, layout_array
 from gnuradio.madoa.study.trials import BOUND, KEPT_SHARE, found_share, rmse, run_trials
 from joblib import Parallel, delayed
-from support.scenes import RING, array_of, noise, product
+from support.scenes import RING, array_of, noise
+from support.streams import plain_covariance
 
 LONG = True
 
@@ -67,7 +68,9 @@ def row(name: str, trials: int, seed: int) -> str:
 def silent_share(spread_db: float, frames: int, seed: int) -> float:
     rng = np.random.default_rng(seed)
     gains = 10 ** (rng.uniform(-spread_db, spread_db, (frames, 12, 1)) / 20)
-    results = (madoa.estimate(product(g * noise(rng, 12, 100)), STATED.array, 100) for g in gains)
+    results = (
+        madoa.estimate(plain_covariance(g * noise(rng, 12, 100)), STATED.array, 100) for g in gains
+    )
     return float(np.mean([e.status == "no_signal" for e in results]))
 
 

@@ -10,7 +10,7 @@ from gnuradio import madoa
 from gnuradio.madoa.blocks.loop_log import LoopLog, Stop, rms
 from gnuradio.madoa.blocks.simulated_loop import SimulatedLoop, worn_rig
 from support.grbl_rig import grbl_loop
-from support.messaging import running
+from support.streams import running
 from tqdm import tqdm
 
 LONG = True

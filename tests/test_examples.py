@@ -13,8 +13,9 @@ from PyQt5.QtCore import QSettings, QSize
 from PyQt5.QtGui import QScreen
 from support.command import output_of
 from support.heimdall import Heimdall, frame
-from support.messaging import Tap, running
+from support.messaging import Tap
 from support.qt import application, shown
+from support.streams import running
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 SIMULATED_DEG = [48, 77, 103, 131]

@@ -15,10 +15,10 @@ from gnuradio import madoa
 from gnuradio.madoa.actuators.actuator_file import load_boards
 from gnuradio.madoa.blocks.simulated_loop import SimulatedLoop, worn_rig
 from support import companion, manual
-from support.messaging import Tap, running
+from support.messaging import Tap
 from support.process import ROOT
 from support.qt import application, shown
-from support.streams import until
+from support.streams import running, until
 
 README, TUTORIAL = "README.md", "docs/tutorial.md"
 LOOP, MESSAGES = "docs/closed-loop.md", "docs/messages.md"

@@ -11,8 +11,8 @@ import pytest
 from gnuradio import gr, madoa
 from gnuradio.madoa.actuators import grbl_link
 from support.grbl_emulator import Emulator, write_actuator_file
-from support.messaging import Tap, post, running
-from support.streams import until
+from support.messaging import Tap, post
+from support.streams import running, until
 
 ARRAY = madoa.Array(np.arange(7) * 0.0625, 2.4e9, calibrated=[0, 1])
 WIRES = [(2, "x", 0, "X", 1), (2, "y", 0, "Y", -1), (3, "x", 1, "Z", 1)]

@@ -9,8 +9,8 @@ from gnuradio.madoa.blocks.loop_log import LoopLog, rms
 from gnuradio.madoa.blocks.simulated_loop import SimulatedLoop, worn_rig
 from support.command import estimates_of
 from support.grbl_rig import grbl_loop
-from support.messaging import Tap, post, running
-from support.streams import until
+from support.messaging import Tap, post
+from support.streams import running, until
 
 ARRAY = madoa.paper_scene().array
 

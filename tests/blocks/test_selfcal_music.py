@@ -5,8 +5,8 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, madoa
 from gnuradio.madoa.core.geometry import unit_vectors
-from support.messaging import Tap, post, running
-from support.streams import feed, radio_tags, tag, until
+from support.messaging import Tap, post
+from support.streams import feed, radio_tags, running, tag, until
 
 SECTOR = (30, 150)
 

@@ -6,7 +6,8 @@ import pytest
 from gnuradio import madoa
 from gnuradio.madoa.study.cases import Case
 from gnuradio.madoa.study.trials import BOUND, found_share, rmse, run_trials
-from support.scenes import EDGE, RING, array_of, noise, product
+from support.scenes import EDGE, RING, array_of, noise
+from support.streams import plain_covariance
 
 AT_THE_BOUND = {
     "stated": Case(),
@@ -76,5 +77,5 @@ def test_sources_are_counted(correlation, least):
 def test_noise_is_no_signal(spread):
     rng, array = np.random.default_rng(11), array_of()
     frames = (np.exp(rng.normal(0, spread, (12, 1))) * noise(rng, 12, 100) for _ in range(1000))
-    statuses = [madoa.estimate(product(frame), array, 100).status for frame in frames]
+    statuses = [madoa.estimate(plain_covariance(frame), array, 100).status for frame in frames]
     assert statuses.count("no_signal") >= 990

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from gnuradio import madoa
-from support.scenes import EDGE, RING, array_of, noise, product
+from support.scenes import EDGE, RING, array_of, noise
+from support.streams import plain_covariance
 
 SAMPLES = noise(np.random.default_rng(0), 12, 50)
-R = product(SAMPLES)
+R = plain_covariance(SAMPLES)
 
 
 @pytest.mark.parametrize(

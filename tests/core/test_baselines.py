@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import madoa
 from support import oracle
-from support.scenes import SECTOR, array_of, errors_for, frame_of
-
-AZIMUTHS = [48.0, 77.0, 104.0, 131.0]
+from support.scenes import AZIMUTHS, SECTOR, array_of, errors_for, frame_of
 
 
 @pytest.mark.parametrize("calibrated", [range(7), [0, 1, 3, 5, 6, 9, 11]])

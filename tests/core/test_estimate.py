@@ -5,6 +5,7 @@ import pytest
 from gnuradio import madoa
 from support import oracle
 from support.scenes import (
+    AZIMUTHS,
     RING,
     SECTOR,
     array_of,
@@ -13,11 +14,10 @@ from support.scenes import (
     noise,
     position_miss,
     position_sigmas,
-    product,
     samples_of,
 )
+from support.streams import plain_covariance
 
-AZIMUTHS = [48.0, 77.0, 104.0, 131.0]
 METHODS = ["ml", "ao", "music", "music-calibrated"]
 
 
@@ -120,7 +120,9 @@ def test_a_spare_source_is_ambiguous(rng):
 def test_unequal_channel_gains(rng):
     array = array_of()
     errors, gains = errors_for(array, rng), np.exp(rng.normal(0, 0.5, (12, 1)))
-    e = madoa.estimate(product(gains * samples_of(array, errors, AZIMUTHS, rng)), array, 100)
+    e = madoa.estimate(
+        plain_covariance(gains * samples_of(array, errors, AZIMUTHS, rng)), array, 100
+    )
     assert e.azimuth_deg == pytest.approx(AZIMUTHS, abs=0.15)
     assert position_miss(e, array, errors) < 0.02
     assert e.fit < 1.5
@@ -138,7 +140,7 @@ def test_dead_channels_are_named_and_keep_their_prior(rng, level):
     errors = errors_for(array, rng)
     samples = samples_of(array, errors, AZIMUTHS, rng)
     samples[[2, 9]] = level * noise(rng, 2, 100)
-    e = madoa.estimate(product(samples), array, 100, 4)
+    e = madoa.estimate(plain_covariance(samples), array, 100, 4)
     assert (e.status, e.dead_channels) == ("ok", (2, 9))
     assert e.azimuth_deg == pytest.approx(AZIMUTHS, abs=0.15)
     assert e.position_error_m[9] == pytest.approx(0)
@@ -148,7 +150,7 @@ def test_dead_channels_are_named_and_keep_their_prior(rng, level):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_silence_and_noise_have_no_sources(rng, method):
-    for R in (np.zeros((12, 12)), np.eye(12), product(noise(rng, 12, 100))):
+    for R in (np.zeros((12, 12)), np.eye(12), plain_covariance(noise(rng, 12, 100))):
         e = madoa.estimate(R, array_of(), 100, 4, method)
         assert (e.status, len(e.azimuth_deg)) == ("no_signal", 0)
         assert not e.position_error_m.any()
@@ -159,7 +161,7 @@ def test_a_strong_signal_on_scrambled_channels_is_not_silence(rng, sources):
     array = array_of()
     samples = samples_of(array, np.zeros((12, 2)), AZIMUTHS, rng, snr_db=30)
     e = madoa.estimate(
-        product(np.exp(2j * np.pi * rng.random((12, 1))) * samples), array, 100, sources
+        plain_covariance(np.exp(2j * np.pi * rng.random((12, 1))) * samples), array, 100, sources
     )
     assert e.status != "no_signal"
     assert e.fit > 3
@@ -184,7 +186,9 @@ def test_odd_arrays_and_frames_give_finite_answers(seed):
     for _ in range(2):
         azimuths, snr_db = rng.uniform(0, 180, rng.integers(1, 4)), rng.choice([-10, 10, 60, 300])
         samples = samples_of(array, errors_for(array, rng), azimuths, rng, snapshots, snr_db)
-        R = product(samples * (rng.random((channels, 1)) > 0.15) * 1e-12).astype(np.complex64)
+        R = plain_covariance(samples * (rng.random((channels, 1)) > 0.15) * 1e-12).astype(
+            np.complex64
+        )
         results = [madoa.estimate(R, array, snapshots, sources, m) for m in ("ml", "ao")]
         for e in [*results, tracker.update(R, snapshots), tracker.update(R, snapshots)]:
             assert all(np.isfinite(v).all() for v in vars(e).values() if isinstance(v, np.ndarray))

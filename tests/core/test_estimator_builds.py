@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from gnuradio.madoa import _estimator
 from support import oracle
-from support.scenes import noise, product
+from support.scenes import noise
+from support.streams import plain_covariance
 
 SNAPSHOTS = 200
 
@@ -32,7 +33,7 @@ def test_the_fit_ends_at_an_optimum_of_the_plain_posterior(kernels, channels, so
     positions = rng.uniform(0, 3, (channels, 3)) * [1, 1, 0]
     azimuths = np.linspace(20, 300, sources)
     samples = oracle.steering(positions, azimuths) @ noise(rng, sources, SNAPSHOTS)
-    R = product(samples + noise(rng, channels, SNAPSHOTS))
+    R = plain_covariance(samples + noise(rng, channels, SNAPSHOTS))
     prior = kernels.Prior([channels - 1], [0, 0], 2 * np.eye(2), [0, 0], [9, 9])
     likelihood = kernels.Likelihood(
         R, SNAPSHOTS, np.inf, 2 * np.pi * positions, prior, grid_of(kernels)
@@ -67,7 +68,7 @@ def test_music_peaks(kernels, channels):
 
 @pytest.mark.parametrize("channels", [2, 7, 45])
 def test_covariance_measures(kernels, channels):
-    R = product(noise(np.random.default_rng(channels), channels, 99))
+    R = plain_covariance(noise(np.random.default_rng(channels), channels, 99))
     coherence = R / np.sqrt(np.outer(R.diagonal(), R.diagonal()))
     found = kernels.Covariance(R)
     assert found.matrix == pytest.approx(R / R.diagonal().mean())

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import madoa
 from support.scenes import (
+    AZIMUTHS,
     SECTOR,
     array_of,
     errors_for,
@@ -9,11 +10,9 @@ from support.scenes import (
     noise,
     position_miss,
     position_sigmas,
-    product,
     samples_of,
 )
-
-AZIMUTHS = [48.0, 77.0, 104.0, 131.0]
+from support.streams import plain_covariance
 
 
 class Rig:
@@ -65,8 +64,8 @@ def test_overlapping_frames_count_for_their_fresh_part():
     rig = Rig()
     samples = samples_of(rig.array, rig.errors, AZIMUTHS, rig.rng, 2000)
     for first in range(0, 1901, 10):
-        e = rig.tracker.update(product(samples[:, first : first + 100]), 100, fresh=10)
-    whole = madoa.estimate(product(samples), rig.array, 2000, 4)
+        e = rig.tracker.update(plain_covariance(samples[:, first : first + 100]), 100, fresh=10)
+    whole = madoa.estimate(plain_covariance(samples), rig.array, 2000, 4)
     assert (e.position_std_m >= 0.9 * whole.position_std_m).all()
     rig.assert_knows(e, 0.005)
 
@@ -90,7 +89,7 @@ def test_sources_come_and_go():
     for azimuths in (AZIMUTHS, AZIMUTHS[:2], [*AZIMUTHS[:2], 120.0], [60.0]):
         assert rig.run(1, azimuths).azimuth_deg == pytest.approx(azimuths, abs=0.2)
         before = rig.run(10, azimuths)
-    quiet = rig.tracker.update(product(noise(rig.rng, 12, 100)), 100)
+    quiet = rig.tracker.update(plain_covariance(noise(rig.rng, 12, 100)), 100)
     assert quiet.status == "no_signal"
     assert (quiet.position_error_m == before.position_error_m).all()
 
@@ -134,7 +133,7 @@ def test_one_bad_frame_does_not_poison_the_state(fault, earlier):
         bad = {
             "geometry": rig.frame(errors=errors_for(rig.array, rig.rng)),
             "phases": R * np.outer(turn, turn.conj()),
-            "burst": R + 100 * product(noise(rig.rng, 12, 3)),
+            "burst": R + 100 * plain_covariance(noise(rig.rng, 12, 3)),
         }
         rig.tracker.update(bad[fault], 100)
     rig.assert_knows(rig.run(1 if earlier else 3), 0.004 if earlier else 0.015)

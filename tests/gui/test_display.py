@@ -2,8 +2,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, madoa
-from support.messaging import Tap, post, running
+from support.messaging import Tap, post
 from support.qt import application, shown
+from support.streams import running
 
 
 def view_of(scene, **options):

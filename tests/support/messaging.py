@@ -1,7 +1,5 @@
 """Send messages to running blocks, and wait for theirs."""
 
-from contextlib import contextmanager
-
 import pmt
 from gnuradio import madoa
 from support.streams import listen, until
@@ -11,16 +9,6 @@ def post(block, port, message):
     if isinstance(message, dict):
         message = madoa.to_pmt(message)
     block.to_basic_block()._post(pmt.intern(port), message)
-
-
-@contextmanager
-def running(graph):
-    graph.start()
-    try:
-        yield
-    finally:
-        graph.stop()
-        graph.wait()
 
 
 class Tap:

@@ -4,9 +4,11 @@ import numpy as np
 from gnuradio import madoa
 
 from . import oracle
+from .streams import plain_covariance
 
 FREQUENCY_HZ = 299_792_458.0
 SECTOR = (30, 150)
+AZIMUTHS = [48.0, 77.0, 104.0, 131.0]
 EDGE = np.array([0, 0.5, 1, 1.5, 2, 2.5, 9.5, 10, 10.5, 11, 11.5, 12])
 RING = 1.5 * np.array([[np.cos(t), np.sin(t)] for t in np.arange(12) * np.pi / 6])
 
@@ -31,12 +33,8 @@ def samples_of(array, errors, azimuth_deg, rng, snapshots=100, snr_db=10, elevat
     return waves @ noise(rng, waves.shape[1], snapshots) + noise(rng, len(actual), snapshots)
 
 
-def product(samples):
-    return samples @ samples.conj().T / samples.shape[1]
-
-
 def frame_of(*arguments, **more):
-    return product(samples_of(*arguments, **more))
+    return plain_covariance(samples_of(*arguments, **more))
 
 
 def position_sigmas(estimate, array, errors):
