@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, fields
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, MaxNLocator
+from matplotlib.ticker import FormatStrFormatter, LogFormatter, MaxNLocator
 
 from .experiments import CURVES, Experiment, Point
 
@@ -53,6 +53,7 @@ def draw(experiment: Experiment, points: Sequence[Point], title: str) -> Figure:
         else:
             axes.set_yscale("log")
             axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+            axes.yaxis.set_minor_formatter(LogFormatter())
         if isinstance(values, range):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         else:
