@@ -207,12 +207,15 @@ def test_half_a_line_left_by_another_sender_is_not_run(bench):
     assert emulator.true_mm[0] == pytest.approx(1)
 
 
-def test_grblhal_moves_again_after_an_error(bench):
-    emulator = Emulator("grblhal")
+@pytest.mark.parametrize("lag_s", [0, 0.05])
+@pytest.mark.parametrize("dialect", ["grbl", "grblhal", "fluidnc"])
+def test_it_moves_again_after_an_error(bench, dialect, lag_s):
+    emulator = Emulator(dialect, lag_s=lag_s)
     emulator.reject_moves = True
     rig = bench(emulator, wires=WIRES[:1])
     rig.ask(1, x2=1)
     assert "error:33" in rig.motion.first(state="fault")["reason"]
+    assert (emulator.state, emulator.offences) == ("Idle", [])
     emulator.reject_moves = False
     post(rig.block, "arm", {"armed": True})
     rig.ask(2, epoch=rig.motion.first(armed=True, epoch=2)["epoch"], x2=1)
@@ -274,6 +277,20 @@ def test_stopping_stops_the_motors_and_keeps_the_position(bench, how):
     for emulator in rig.emulators:
         assert (emulator.state, emulator.planner, emulator.offences) == ("Idle", [], [])
     assert not rig.block.armed
+
+
+def test_a_controller_that_never_ends_braking_is_not_reset(bench, monkeypatch):
+    rig = bench()
+    stuck, other = rig.emulators
+    stuck.braking_s = np.inf
+    rig.start_long_move()
+    monkeypatch.setattr(grbl_link, "_REPLY_S", 2.0)
+    rig.block.set_armed(False)
+    assert "c0 (last in Hold:1) did not confirm" in rig.motion.first(state="fault")["reason"]
+    assert (stuck.state, stuck.offences) == ("Hold:1", [])
+    assert (other.state, other.planner, other.offences) == ("Idle", [], [])
+    rig.block.set_armed(True)
+    until(lambda: "its state is Hold:1" in rig.block.fault)
 
 
 def test_a_missing_port_names_the_remedy(bench):

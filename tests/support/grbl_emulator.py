@@ -1,8 +1,9 @@
 """GRBL 1.1, grblHAL and FluidNC on a pseudo-terminal, from their protocol documents.
 
 It is as awkward as they may be: a stray ok before the banner, messages between replies, status
-fields in any order, replies cut into pieces, inches and relative mode left on by an earlier sender,
-and a work offset. What a sender must never do is collected in `offences`.
+fields in any order, replies cut into pieces or delayed, a report that overtakes the feed hold sent
+just before it, inches and relative mode left on by an earlier sender, and a work offset. What a
+sender must never do is collected in `offences`.
 """
 
 import os
@@ -14,6 +15,7 @@ import termios
 import threading
 import time
 import tty
+from collections import deque
 
 import numpy as np
 
@@ -45,20 +47,23 @@ class Emulator:
         work_position=False,
         report_inches=False,
         speed_up=1.0,
+        lag_s=0.0,
         on_steps=None,
     ):
         self.dialect, self.letters, self.steps_per_mm = dialect, letters, steps_per_mm
         self.soft_travel_mm, self.homed, self.locked = soft_travel_mm, homed, locked
         self.work_position, self.report_inches = work_position, report_inches
-        self.speed_up, self.on_steps = speed_up, on_steps
+        self.speed_up, self.lag_s, self.on_steps = speed_up, lag_s, on_steps
         self.lines, self.offences, self.status_times = [], [], []
         self.openings = 0
         self.silent = self.jammed = False
         self.reject_moves = False
         self.clamp_mm = None
+        self.braking_s = 0.03
         self.true_mm = np.zeros(len(letters))
         self.lock = threading.RLock()
         self._random = random.Random(0)
+        self._outbox = deque()
         self._offset_mm = np.arange(1.0, len(letters) + 1)
         self._boot(announce=False)
         self._master, slave = pty.openpty()
@@ -135,11 +140,12 @@ class Emulator:
             now = time.monotonic()
             with self.lock:
                 if events & select.POLLIN:
-                    for byte in os.read(self._master, 1024):
+                    for byte in os.read(self._master, 1024).replace(b"!?", b"?!"):
                         if boot_at is None and not self.silent:
                             self._receive(bytes([byte]))
                 elif events & select.POLLHUP:
                     is_open = False
+                    self._outbox.clear()
                     dtr &= not termios.tcgetattr(self._master)[2] & termios.HUPCL
                 if not events & select.POLLHUP and not is_open:
                     is_open, self.openings = True, self.openings + 1
@@ -152,16 +158,22 @@ class Emulator:
                     self._boot()
                 self._turn_motors(min(now - then, 0.01))
                 self._run_lines()
+                self._transmit()
             then = now
             if events & select.POLLHUP:
                 time.sleep(0.002)
 
     def _say(self, *lines):
         data = "".join(f"{line}\r\n" for line in lines).encode()
-        cut = self._random.randrange(len(data))
-        os.write(self._master, data[:cut])
-        time.sleep(0.0005)
-        os.write(self._master, data[cut:])
+        self._outbox.append((time.monotonic() + self.lag_s, data))
+
+    def _transmit(self):
+        while self._outbox and self._outbox[0][0] <= time.monotonic():
+            _, data = self._outbox.popleft()
+            cut = self._random.randrange(len(data))
+            os.write(self._master, data[:cut])
+            time.sleep(0.0005)
+            os.write(self._master, data[cut:])
 
     def _receive(self, byte):
         if byte == b"\x18":
@@ -179,7 +191,7 @@ class Emulator:
         elif byte == b"!":
             if self.state in ("Run", "Idle"):
                 self.state = "Hold:1" if self.state == "Run" else "Hold:0"
-                self._braking_s = 0.03
+                self._braking_left_s = self.braking_s
         elif byte == b"~":
             self.offences.append("resumed")
             if self.state == "Hold:0":
@@ -206,8 +218,8 @@ class Emulator:
 
     def _turn_motors(self, seconds):
         if self.state == "Hold:1":
-            self._braking_s -= seconds
-            if self._braking_s <= 0:
+            self._braking_left_s -= seconds
+            if self._braking_left_s <= 0:
                 self.state = "Hold:0"
         if self.state not in ("Run", "Hold:1") or not self.planner or self.jammed:
             return

@@ -103,13 +103,17 @@ class Grbl(Actuator):
             try:
                 link.flush()
             except ControllerError:
-                problems.append(link.board.name)
+                state = f" (last in {link.state})" if link.state else ""
+                problems.append(link.board.name + state)
                 continue
             for wire in link.board.wires:
                 self._target_mm[wire] = link.position_mm.get(wire.letter, self._target_mm[wire])
         self._busy = []
         if problems:
-            raise ControllerError(f"{' and '.join(problems)} did not confirm the stop")
+            raise ControllerError(
+                f"{' and '.join(problems)} did not confirm the stop; see that the motors are at "
+                "rest, and reset rather than resume, which would finish the move"
+            )
 
     def describe(self, move_m: np.ndarray) -> str:
         return ", ".join(

@@ -122,8 +122,11 @@ class Link:
     def hold(self) -> None:
         """Begin to brake."""
         self._lines.clear()
-        self._strict, self.state = False, None
+        self._strict = False
         self._write(b"!")
+        # A report that comes now may have been made before the hold took effect. Lines are taken in
+        # order, so Idle is believed only after this one's ok, which a hold keeps back.
+        self.send("")
 
     def flush(self) -> None:
         """After `hold`, discard the rest of the move, which a later resume would finish.
@@ -140,6 +143,7 @@ class Link:
         # In an alarm the controller has stopped its own motors, and may answer nothing more.
         self.wait(lambda: self._alarmed or at_rest(), hold=True)
         if self.state == "Hold:0":
+            self._lines.clear()
             self._write(b"\x18")
             self.state = None
             self.wait(lambda: self.state not in (None, "Hold:0"))
