@@ -31,8 +31,9 @@ def main(argv: list[str]) -> int:
         import_module(f"benchmarks.{argv[0]}").main(argv[1:])
         return 0
     print("usage: ./run bench [NAME [ARGS]]    (* runs only when named)\n")
+    width = max(map(len, benchmarks)) + 2
     for name, (summary, long) in benchmarks.items():
-        print(f"  {name + '*' * long:14}{summary}")
+        print(f"  {name + '*' * long:{width}}{summary}")
     return 0 if argv[0] in ("-h", "--help") else 2
 
 

@@ -37,13 +37,23 @@ def sustained_rate(top: gr.top_block, source: gr.basic_block, windows: int) -> f
     return float(np.max(samples / seconds))
 
 
-def block_rate(block: gr.basic_block, channels: int, windows: int = 8) -> float:
+def block_rate(block: gr.basic_block, channels: int, windows: int) -> float:
     """Between a null source and a null sink."""
     top, source = gr.top_block(), blocks.null_source(SIZE)
     for m in range(channels):
         top.connect((source, m), (block, m))
     top.connect(block, blocks.null_sink(SIZE * channels**2))
     return sustained_rate(top, source, windows)
+
+
+def best_in_turns(snapshots: int, turns: int = 20) -> np.ndarray:
+    """The best rates of our block and NumPy's. They alternate, so a busy host slows both."""
+    makers = (madoa.covariance_accumulator, NumpyCovariance)
+    rates = [
+        [block_rate(make(CHANNELS, snapshots), CHANNELS, 2) for make in makers]
+        for _ in range(turns)
+    ]
+    return np.max(rates, axis=0)
 
 
 def simulator_rate() -> float:
@@ -58,10 +68,7 @@ def main(argv: list[str]) -> None:
     print(f"MS/s on each of {CHANNELS} channels, in a flowgraph")
     print("    T  accumulator  NumPy block   ratio  target")
     for snapshots in (100, 1024):
-        ours, theirs = (
-            block_rate(make(CHANNELS, snapshots), CHANNELS)
-            for make in (madoa.covariance_accumulator, NumpyCovariance)
-        )
+        ours, theirs = best_in_turns(snapshots)
         print(
             f"{snapshots:5}{ours / 1e6:13.1f}{theirs / 1e6:13.1f}{ours / theirs:8.1f}  12 or more"
         )

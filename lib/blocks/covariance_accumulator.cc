@@ -22,6 +22,8 @@ using clock = std::chrono::steady_clock;
 
 // The scheduler sizes the input buffers at twice this. Large calls spread its cost for each port,
 // as long as the buffers stay in the cache. They add no delay: the block takes what has arrived.
+// The closed loop waits out these buffers after a move, so selfcal_music's default buffer_samples
+// and simulated_loop would have to grow with them.
 std::uint64_t samples_per_call(std::size_t channels)
 {
     std::uint64_t samples = 16384, cache_kib = 0;
