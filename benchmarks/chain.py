@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import SoapySDR
-from gnuradio.madoa.cli.field.station import Station
-from gnuradio.madoa.io.live_file import load_live
+from gnuradio.madoa.io.config.live_file import load_live
+from gnuradio.madoa.live.station import Station
 
 ARRAY = Path(__file__).resolve().parents[1] / "examples" / "field" / "array.yaml"
 DEVICE = "driver=madoa_sim,random_phases=true,offsets=8,dc=0.01,buffer_s=0.1"

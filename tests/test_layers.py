@@ -9,21 +9,20 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parent.parent / "python" / "madoa"
-HEIGHTS = {
-    "core": 0,
-    "io": 1,
-    "sim": 1,
-    "actuators": 1,
-    "blocks": 2,
-    "gui": 3,
-    "study": 3,
-    "cli": 3,
-}
-FOR_CORE = {"numpy", "scipy", "madoa", *sys.stdlib_module_names} - {
-    "os",
+MATHEMATICS = ["model", "estimation", "tracking", "channels", "control"]
+# Each folder may import those before it.
+LAYERS = [*MATHEMATICS, "sim", "io", "actuators", "blocks", "live", "gui", "web", "study", "cli"]
+FOR_MATHEMATICS = {"numpy", "scipy", "madoa", *sys.stdlib_module_names} - {
     "io",
     "pathlib",
     "logging",
+}
+# Array and Tracker have load and save methods, which import their file formats when called.
+FILE_METHODS = {
+    "madoa.io.config.array_file.load_array",
+    "madoa.io.config.array_file.save_array",
+    "madoa.io.tracker_file.load_tracker",
+    "madoa.io.tracker_file.save_tracker",
 }
 
 
@@ -39,22 +38,24 @@ def imports_of(path):
 
 @pytest.mark.parametrize("layer", [p.parent.name for p in sorted(PACKAGE.glob("*/__init__.py"))])
 def test_no_layer_imports_one_above_it(layer):
+    above = LAYERS[LAYERS.index(layer) + 1 :]
     for path in (PACKAGE / layer).rglob("*.py"):
-        for name in imports_of(path):
+        for name in set(imports_of(path)) - FILE_METHODS:
             top, second, *_ = [*name.split("."), ""]
-            assert top != "madoa" or HEIGHTS.get(second, 0) <= HEIGHTS[layer], (path, name)
-            assert layer != "core" or top in FOR_CORE, (path, name)
+            assert top != "madoa" or second not in above, (path, name)
+            assert layer not in MATHEMATICS or top in FOR_MATHEMATICS, (path, name)
 
 
-def test_core_loads_without_the_gnu_radio_runtime():
+def test_the_mathematics_loads_without_the_gnu_radio_runtime():
+    paths = [path for layer in MATHEMATICS for path in (PACKAGE / layer).glob("[a-z]*.py")]
     script = f"""
 import importlib, sys
-for name in {[path.stem for path in (PACKAGE / "core").glob("[a-z]*.py")]}:
-    importlib.import_module("gnuradio.madoa.core." + name)
+for name in {[f"{path.parent.name}.{path.stem}" for path in paths]}:
+    importlib.import_module("gnuradio.madoa." + name)
 print(*sys.modules, open("/proc/self/maps").read())
 """
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-    assert "gnuradio.madoa.core.tracker" in loaded
-    above = [f"gnuradio.madoa.{layer}" for layer in HEIGHTS if layer != "core"]
+    assert "gnuradio.madoa.tracking.tracker" in loaded
+    above = [f"gnuradio.madoa.{layer}" for layer in LAYERS if layer not in MATHEMATICS]
     assert not {"gnuradio.gr", "pmt", *above} & set(loaded.split())
     assert "libgnuradio-runtime" not in loaded

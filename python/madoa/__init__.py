@@ -11,19 +11,19 @@ __version__ = "0.1.0"
 
 _HOMES = {
     # Estimation
-    "estimate": "core.estimator",
-    "Tracker": "io.tracker_file",
-    "cramer_rao_bound": "core.bounds",
-    "Estimate": "core.result",
-    "Status": "core.result",
+    "estimate": "estimation.estimator",
+    "Tracker": "tracking.tracker",
+    "cramer_rao_bound": "model.bounds",
+    "Estimate": "estimation.result",
+    "Status": "estimation.result",
     # Files
-    "Array": "io.array_file",
-    "load_scene": "io.scene_file",
+    "Array": "model.array",
+    "load_scene": "io.config.scene_file",
     "sigmf_sink": "blocks.sigmf_sink",
     "sigmf_source": "blocks.sigmf_source",
     "kraken_source": "blocks.kraken_source",
     # Samples
-    "covariance": "core.covariance",
+    "covariance": "model.covariance",
     "covariance_accumulator": "blocks.covariance_accumulator",
     "Scene": "sim.scene",
     "Source": "sim.scene",

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from gnuradio import madoa
-from gnuradio.madoa.core.motion import Correction, Evidence, Motion
+from gnuradio.madoa.tracking.motion import Correction, Evidence, Motion
 from support.ruler_loop import ARRAY, MOVABLE, Loop, closest
 
 TRAVEL_M, SPACING_M, STEP_M = 0.6, 0.4, 0.15

@@ -5,10 +5,10 @@ import pmt
 import pytest
 from gnuradio import gr, madoa
 from gnuradio.madoa.blocks.messages import to_pmt
-from gnuradio.madoa.core.geometry import Geometry, displaced, steering
+from gnuradio.madoa.model.array import Array, displaced, steering
 from support.streams import heard, listen, samples_of, tags_of, tap, until
 
-ARRAY = Geometry([0, 0.5, 1], 299_792_458.0, [0, 1])
+ARRAY = Array([0, 0.5, 1], 299_792_458.0, [0, 1])
 
 
 @pytest.mark.parametrize("most", [37, 4096])

@@ -2,9 +2,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import gr, madoa
-from gnuradio.madoa.core.calibration import Calibration
-from gnuradio.madoa.core.geometry import steering
-from gnuradio.madoa.io.calibration_file import load_calibration, save_calibration
+from gnuradio.madoa.channels.calibration import Calibration
+from gnuradio.madoa.io.config.calibration_file import load_calibration, save_calibration
+from gnuradio.madoa.model.array import steering
 from support.radio import numbers, sim_source, through_channels, wrapped_deg
 from support.streams import (
     feed,

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, madoa
-from gnuradio.madoa.core.geometry import unit_vectors
+from gnuradio.madoa.model.array import unit_vectors
 from support.messaging import Tap, post
 from support.streams import feed, radio_tags, running, tag, until
 

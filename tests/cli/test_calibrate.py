@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from gnuradio import gr, madoa
-from gnuradio.madoa.io.calibration_file import load_calibration
+from gnuradio.madoa.io.config.calibration_file import load_calibration
 from support.command import command, failure_of, output_of
 from support.radio import through_channels, wrapped_deg
 from support.streams import feed, gaussian, radio_tags, tag

@@ -16,10 +16,10 @@ import numpy as np
 import pytest
 from gnuradio import madoa
 from gnuradio.madoa.cli import plots
-from gnuradio.madoa.core.geometry import unit_vectors
-from gnuradio.madoa.core.sector import Sector
-from gnuradio.madoa.io.recording import Capture
+from gnuradio.madoa.io.samples.recording import Capture
 from gnuradio.madoa.io.sigmf.writer import SigmfWriter
+from gnuradio.madoa.model.array import unit_vectors
+from gnuradio.madoa.model.sector import Sector
 from support.command import command, estimates_of, failure_of, output_of
 from support.streams import gaussian, plain_covariance
 
@@ -44,8 +44,10 @@ def test_json_is_the_librarys_result(method):
     flags = f"r.npy {MATRIX} --sources 4 --azimuth 30 150 --method {method}"
     (line,) = estimates_of(*flags.split())
     result = madoa.estimate(R, SCENE.array, 100, 4, method, (30, 150))
-    for name in {field.name for field in fields(result)} - {"history"}:
+    ranges = "range_m", "range_std_m"
+    for name in {field.name for field in fields(result)} - {"history", *ranges}:
         np.testing.assert_array_equal(line[name], getattr(result, name))
+    assert [line[name] for name in ranges] == [[None] * 4] * 2
 
 
 @pytest.mark.parametrize("snapshots", [None, 3500, 12_000])

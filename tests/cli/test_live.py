@@ -10,8 +10,8 @@ import pytest
 import yaml
 import zmq
 from gnuradio import madoa
-from gnuradio.madoa.cli.field.station import Station
-from gnuradio.madoa.io.live_file import load_live
+from gnuradio.madoa.io.config.live_file import load_live
+from gnuradio.madoa.live.station import Station
 from support.command import command, estimates_of, failure_of
 from support.heimdall import Heimdall, frame
 from support.process import ROOT, started

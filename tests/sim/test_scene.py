@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 from gnuradio.madoa import Scene, Source
-from gnuradio.madoa.core.geometry import Geometry, displaced, steering
+from gnuradio.madoa.model.array import Array, displaced, steering
 from gnuradio.madoa.sim.scene import paper_array, paper_scene
 from scipy import stats
 from support.streams import plain_covariance
 
 ARRAY = paper_array()
-PAIR = Geometry([0, 0.5], 299_792_458.0)
+PAIR = Array([0, 0.5], 299_792_458.0)
 
 
 def test_covariance_is_the_model():
-    array = Geometry(np.random.default_rng(1).uniform(0, 1, (6, 3)), 1e9, [0, 4])
+    array = Array(np.random.default_rng(1).uniform(0, 1, (6, 3)), 1e9, [0, 4])
     sources = [Source(40, 20, 3), Source(200, -5, 0, "tone"), Source(300, 60, 6, "qpsk")]
     scene = Scene(array, sources, gain_error_db=2, phase_error_deg=90, seed=5)
     positions = displaced(array.positions_m, scene.position_error_m)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import SoapySDR
 from gnuradio import blocks, gr, madoa, soapy
-from gnuradio.madoa.core.geometry import displaced, steering
+from gnuradio.madoa.model.array import displaced, steering
 from SoapySDR import SOAPY_SDR_CF32, SOAPY_SDR_HAS_TIME, SOAPY_SDR_RX
 from support.radio import numbers, wrapped_deg
 from support.streams import plain_covariance, samples_of, tags_of

@@ -4,9 +4,9 @@ import numpy as np
 from gnuradio import madoa
 from gnuradio.madoa.actuators.simulated import Simulated
 from gnuradio.madoa.actuators.supervisor import Supervisor
-from gnuradio.madoa.core.motion import Evidence
-from gnuradio.madoa.core.policy import Policy, motor_mask
+from gnuradio.madoa.control.policy import Policy, motor_mask
 from gnuradio.madoa.sim.rig import Rig
+from gnuradio.madoa.tracking.motion import Evidence
 
 # One metre is one wavelength.
 ARRAY = madoa.Array(np.r_[np.arange(6) / 2, 9.5 + np.arange(6) / 2], 299_792_458, range(7))

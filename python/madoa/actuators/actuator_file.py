@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..core.geometry import Geometry
-from ..io import config
 from ..io.atomic import PathLike
+from ..io.config import document
+from ..model.array import Array
 
 LETTERS = "XYZABCUVW"
 
@@ -37,9 +37,9 @@ class Board:
     wires: list[Wire]
 
 
-def load_boards(path: PathLike, array: Geometry) -> list[Board]:
+def load_boards(path: PathLike, array: Array) -> list[Board]:
     """Read an actuator file for this array. Controllers without a motor are left out."""
-    top = config.load(path, _KEYS)
+    top = document.load(path, _KEYS)
     boards: dict[str, Board] = {}
     for name, value in top["controllers"].entries().items():
         board = _board(name, value)
@@ -64,7 +64,7 @@ def load_boards(path: PathLike, array: Geometry) -> list[Board]:
     return [board for board in boards.values() if board.wires]
 
 
-def _board(name: str, value: config.Value) -> Board:
+def _board(name: str, value: document.Value) -> Board:
     section = value.section(["port", "baud", "feed_mm_min"])
     port = section["port"].text()
     if not (name.isprintable() and port and port.isprintable()):
@@ -73,7 +73,7 @@ def _board(name: str, value: config.Value) -> Board:
     return Board(name, port, baud, section["feed_mm_min"].quantity(_FEED, least=1, most=1e5), [])
 
 
-def _wire(section: config.Section, array: Geometry) -> Wire:
+def _wire(section: document.Section, array: Array) -> Wire:
     antenna = section["antenna"].whole(0, array.channels - 1)
     if antenna not in array.movable:
         raise section["antenna"].error(

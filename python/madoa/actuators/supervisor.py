@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..core import checks
-from ..core.geometry import Geometry
-from ..core.motion import FAULT, MOVING, SETTLED, Correction, Motion, serial_numbers
+from ..model import checks
+from ..model.array import Array
+from ..tracking.motion import FAULT, MOVING, SETTLED, Correction, Motion, serial_numbers
 from .interface import Actuator
 
 _FAR_M = 1e6
@@ -24,7 +24,7 @@ class Supervisor:
     def __init__(
         self,
         actuator: Actuator,
-        array: Geometry,
+        array: Array,
         report: Callable[[Motion], None],
         timeout_s: float,
     ) -> None:

@@ -13,10 +13,10 @@ from gnuradio import gr
 
 from ..actuators.interface import Actuator
 from ..actuators.supervisor import Supervisor
-from ..core.geometry import Geometry
-from ..core.motion import FAULT, Correction, Motion
-from ..io.array_file import as_array
 from ..io.atomic import PathLike
+from ..io.config.array_file import as_array
+from ..model.array import Array
+from ..tracking.motion import FAULT, Correction, Motion
 from .messages import from_pmt, to_pmt
 from .ports import Complaints, listen, outlet
 
@@ -39,7 +39,7 @@ class actuator_block(gr.basic_block):
     def __init__(
         self,
         actuator: Actuator,
-        array: Geometry | PathLike,
+        array: Array | PathLike,
         *,
         armed: bool = False,
         timeout_s: float = 30.0,

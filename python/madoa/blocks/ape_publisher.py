@@ -9,11 +9,11 @@ from typing import Any
 from gnuradio import gr
 from numpy.typing import ArrayLike
 
-from ..core.geometry import Geometry
-from ..core.motion import Evidence, Motion
-from ..core.policy import Axes, Policy
-from ..io.array_file import as_array
+from ..control.policy import Axes, Policy
 from ..io.atomic import PathLike
+from ..io.config.array_file import as_array
+from ..model.array import Array
+from ..tracking.motion import Evidence, Motion
 from .messages import from_pmt, picked, to_pmt
 from .ports import Complaints, listen, outlet, waiting
 
@@ -40,7 +40,7 @@ class ape_publisher(gr.basic_block):
 
     def __init__(
         self,
-        array: Geometry | PathLike,
+        array: Array | PathLike,
         *,
         gain: float = Policy.GAIN,
         dead_band_m: float | None = None,

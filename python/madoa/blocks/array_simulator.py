@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._blocks import Simulator
-from ..core import checks
+from ..model import checks
 from ..sim.scene import SNR_RANGE_DB, Scene, finite_array
 
 

@@ -7,7 +7,7 @@ from gnuradio import gr
 from gnuradio.fft import window
 
 from .._blocks import BandTagger
-from ..core import checks
+from ..model import checks
 
 _MAX_DECIMATION = 4096
 _STOP_BAND_DB = 60

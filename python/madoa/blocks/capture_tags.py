@@ -8,7 +8,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from ..io.recording import Capture
+from ..io.samples.recording import Capture
 
 KEYS = ("rx_time", "rx_rate", "rx_freq", "madoa_gap", "madoa_restart", "madoa_reference")
 

@@ -6,15 +6,15 @@ from typing import Any
 from gnuradio import gr
 
 from .._blocks import Corrector, Event, Filter, Orders
-from ..core import checks
-from ..core.calibration import Calibration
-from ..core.calibration_routine import METHODS, Routine
-from ..core.channel_fit import DEFAULT_SAMPLES, MAX_SAMPLES, MIN_SAMPLES, Pilot, measure
-from ..core.geometry import Geometry
+from ..channels.calibration import Calibration
+from ..channels.calibration_routine import METHODS, Routine
+from ..channels.channel_fit import DEFAULT_SAMPLES, MAX_SAMPLES, MIN_SAMPLES, Pilot, measure
 from ..io import atomic
-from ..io.array_file import as_array
 from ..io.atomic import PathLike
-from ..io.calibration_file import load_calibration, save_calibration
+from ..io.config.array_file import as_array
+from ..io.config.calibration_file import load_calibration, save_calibration
+from ..model import checks
+from ..model.array import Array
 from .messages import to_pmt
 
 
@@ -52,7 +52,7 @@ class channel_calibration(Corrector):
 
     def __init__(
         self,
-        array: Geometry | PathLike,
+        array: Array | PathLike,
         method: str = "switched",
         *,
         path: PathLike | None = None,

@@ -1,8 +1,8 @@
 """Samples to covariance matrices."""
 
 from .._blocks import Accumulator
-from ..core import checks
-from ..core.geometry import MAX_CHANNELS
+from ..model import checks
+from ..model.array import MAX_CHANNELS
 
 _MAX_SNAPSHOTS = 2**53
 

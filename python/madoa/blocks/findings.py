@@ -9,9 +9,9 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..core.finder import Finder
-from ..core.result import Estimate
-from ..core.spectrum import spectrum_db
+from ..estimation.result import Estimate
+from ..estimation.spectrum import spectrum_db
+from ..tracking.stream_estimator import Finder
 from .frames import Frame
 from .messages import extended, to_pmt
 from .ports import outlet

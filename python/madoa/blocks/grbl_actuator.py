@@ -2,9 +2,9 @@
 
 from ..actuators.actuator_file import load_boards
 from ..actuators.grbl import Grbl
-from ..core.geometry import Geometry
-from ..io.array_file import as_array
 from ..io.atomic import PathLike
+from ..io.config.array_file import as_array
+from ..model.array import Array
 from .actuator_block import actuator_block
 
 
@@ -17,7 +17,7 @@ class grbl_actuator(actuator_block):
 
     def __init__(
         self,
-        array: Geometry | PathLike,
+        array: Array | PathLike,
         path: PathLike,
         *,
         armed: bool = False,

@@ -9,10 +9,10 @@ from contextlib import closing
 import numpy as np
 from gnuradio import gr
 
-from ..core import checks
 from ..io import heimdall
 from ..io.heimdall import Connection, Header
-from ..io.recording import Capture
+from ..io.samples.recording import Capture
+from ..model import checks
 from . import capture_tags
 
 _COUNTS = (

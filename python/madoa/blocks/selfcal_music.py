@@ -11,18 +11,18 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..core import checks
-from ..core.finder import Finder, Settings
-from ..core.gate import Gate
-from ..core.geometry import Geometry
-from ..core.motion import MOVING, SETTLED, Motion
-from ..core.pace import BATCH_S, Pace
-from ..core.sector import Range
-from ..core.surveyor import Surveyor
 from ..io import atomic
-from ..io.array_file import as_array
 from ..io.atomic import PathLike
-from ..io.tracker_file import Tracker
+from ..io.config.array_file import as_array
+from ..model import checks
+from ..model.array import Array
+from ..model.sector import Range
+from ..tracking.batching import BATCH_S, Pace
+from ..tracking.geometry_records import Surveyor
+from ..tracking.motion import MOVING, SETTLED, Motion
+from ..tracking.settling import Gate
+from ..tracking.stream_estimator import Finder, Settings
+from ..tracking.tracker import Tracker
 from . import findings
 from .frames import Frame, FrameReader
 from .messages import from_pmt, to_pmt
@@ -64,7 +64,7 @@ class selfcal_music(gr.basic_block):
 
     def __init__(
         self,
-        array: Geometry | PathLike,
+        array: Array | PathLike,
         sources: int | None = None,
         method: str = "ml",
         azimuth_deg: Range = None,
@@ -116,7 +116,7 @@ class selfcal_music(gr.basic_block):
         self._geometry, self._status = outlet(self, "geometry"), outlet(self, "status")
 
     @property
-    def array(self) -> Geometry:
+    def array(self) -> Array:
         """The array as it is now, after any retune or new layout."""
         return self._finder.array
 
@@ -289,7 +289,7 @@ class selfcal_music(gr.basic_block):
         self.message_port_pub(self._status, to_pmt(fields | place | self._counts))
 
 
-def _tracker(array: Geometry, settings: Settings, state_path: PathLike) -> Tracker:
+def _tracker(array: Array, settings: Settings, state_path: PathLike) -> Tracker:
     """A new tracker, or the saved one with its errors measured from this array's positions."""
     if state_path:
         atomic.check_free(state_path, overwrite=True)

@@ -8,11 +8,11 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from ..core.geometry import Geometry
-from ..io.array_file import as_array
 from ..io.atomic import PathLike
-from ..io.recording import Capture
+from ..io.config.array_file import as_array
+from ..io.samples.recording import Capture
 from ..io.sigmf.writer import SigmfWriter
+from ..model.array import Array
 from . import capture_tags
 from .messages import from_pmt
 
@@ -39,7 +39,7 @@ class sigmf_sink(gr.hier_block2):
     def __init__(
         self,
         path: PathLike,
-        array: Geometry | PathLike,
+        array: Array | PathLike,
         *,
         channels: int | None = None,
         overwrite: bool = False,

@@ -11,11 +11,10 @@ import pmt
 from gnuradio import gr
 
 from .._kernels import scatter
-from ..core import checks
-from ..io.array_file import as_array
 from ..io.atomic import PathLike
-from ..io.recording import Capture
+from ..io.samples.recording import Capture
 from ..io.sigmf.reader import open_sigmf
+from ..model import checks
 from . import capture_tags
 from .messages import to_pmt
 
@@ -76,7 +75,7 @@ class sigmf_source(gr.sync_block):
         super().__init__("sigmf_source", None, [np.complex64] * recording.channels)
         for port in range(recording.channels):
             self.set_min_output_buffer(port, min(_BUFFER_SAMPLES, (1 << 22) // recording.channels))
-        self.array = None if recording.array is None else as_array(recording.array)
+        self.array = recording.array
         self.channels, self.length = recording.channels, recording.length
         self.sample_rate_hz = stretches[0][0].sample_rate_hz
         self.error: Exception | None = None

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..actuators.simulated import Simulated
-from ..core import checks
-from ..core.geometry import Geometry
-from ..core.policy import Axes, motor_mask
-from ..io.array_file import as_array
+from ..control.policy import Axes, motor_mask
 from ..io.atomic import PathLike
+from ..io.config.array_file import as_array
+from ..model import checks
+from ..model.array import Array
 from ..sim.rig import Rig
 from .actuator_block import actuator_block
 from .messages import to_pmt
@@ -33,7 +33,7 @@ class sim_actuator(actuator_block):
 
     def __init__(
         self,
-        array: Geometry | PathLike,
+        array: Array | PathLike,
         *,
         step_m: float = 0.0,
         backlash_m: float = 0.0,

@@ -4,7 +4,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..core.policy import Policy
+from ..control.policy import Policy
 from ..sim.scene import Scene
 from .actuator_block import actuator_block
 from .ape_publisher import ape_publisher

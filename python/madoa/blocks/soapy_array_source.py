@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from .._blocks import RadioSettings, SoapySource
-from ..core import checks
-from ..core.geometry import MAX_CHANNELS
+from ..model import checks
+from ..model.array import MAX_CHANNELS
 
 
 class soapy_array_source(SoapySource):

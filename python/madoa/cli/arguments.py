@@ -2,7 +2,7 @@
 
 from argparse import ArgumentTypeError
 
-from ..io import units
+from ..io.config import units
 
 
 def count(text: str) -> int:

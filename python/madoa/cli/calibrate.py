@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core import checks
-from ..core.channel_fit import MAX_SAMPLES, MIN_SAMPLES, Measurement, Pilot, measure
+from ..channels.channel_fit import MAX_SAMPLES, MIN_SAMPLES, Measurement, Pilot, measure
 from ..io import atomic
-from ..io.array_file import Array, as_array
-from ..io.calibration_file import save_calibration
-from ..io.live_file import load_live
-from ..io.sample_files import open_samples
+from ..io.config.calibration_file import save_calibration
+from ..io.config.live_file import load_live
+from ..io.samples.sample_files import open_samples
+from ..model import checks
+from ..model.array import Array
 from . import arguments
 
 # The samples, the frequency, the sample rate and the array, as far as they are known.
@@ -90,7 +90,7 @@ def _listen(args: argparse.Namespace, array: Array | None) -> Heard:
     if not args.pilot and live.calibration and live.calibration.kind == "pilot":
         options = live.calibration.options
         args.pilot = [options["pilot_azimuth_deg"], options.get("pilot_elevation_deg", 0.0)]
-    from .field.snapshot import snapshot  # Only a radio needs GNU Radio.
+    from ..live.snapshot import snapshot  # Only a radio needs GNU Radio.
 
     return *snapshot(live, args.samples, reference=not args.pilot), live.array
 
@@ -105,7 +105,7 @@ def _read(args: argparse.Namespace, array: Array | None) -> Heard:
         capture, end = max(stretches, key=lambda s: (s[0].is_reference, s[1] - s[0].start))
         samples = recording.read(capture.start, min(args.samples, end - capture.start))
         if array is None and recording.array is not None:
-            array = as_array(recording.array)
+            array = recording.array
     return samples, capture.frequency_hz, capture.sample_rate_hz, array
 
 

@@ -6,7 +6,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..core import checks
+from ..model import checks
 
 _REST_FRAMES = 300
 _MOST_MOVES = 10

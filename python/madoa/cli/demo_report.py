@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ..blocks.loop_log import Stop, rms
 from ..blocks.simulated_loop import SECTOR_DEG
-from ..core.covariance import covariance
-from ..core.spectrum import spectrum_db
+from ..estimation.spectrum import spectrum_db
+from ..model.covariance import covariance
 from ..sim.scene import Scene
 
 

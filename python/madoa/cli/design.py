@@ -3,9 +3,10 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..core import checks
-from ..core.geometry import SPEED_OF_LIGHT_M_S
-from ..io import atomic, units
+from ..io import atomic
+from ..io.config import units
+from ..model import checks
+from ..model.array import SPEED_OF_LIGHT_M_S
 from .arguments import count
 
 # Rounds of annealing, and trials of each simulation.
@@ -44,8 +45,8 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from dataclasses import replace
 
-    from ..core.estimator import check_settings
-    from ..io.array_file import Array
+    from ..estimation.estimator import check_settings
+    from ..model.array import Array
     from ..study.cases import Case, edge_layout
     from ..study.design import Brief, check_sector, design, design_steps
     from ..study.trials import KEPT_SHARE, found_share, rmse, run_trials

@@ -7,10 +7,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..core.estimator import METHODS
-from ..core.finder import Finder, Settings
-from ..core.tracker import Tracker
+from ..estimation.estimator import METHODS
 from ..io.result_log import CsvLog, JsonLog, estimate_fields, open_log
+from ..tracking.stream_estimator import Finder, Settings
+from ..tracking.tracker import Tracker
 from . import arguments
 from .input_frames import Input, open_covariances, open_recording
 from .outcomes import Outcome, outcomes

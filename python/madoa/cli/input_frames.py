@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.calibration import Calibration, allowing_for_pilot
-from ..core.geometry import Geometry
-from ..io import framing
-from ..io.array_file import Array, recorded_array
-from ..io.calibration_file import load_calibration
-from ..io.framing import Run
-from ..io.recording import Capture, Recording
-from ..io.sample_files import Covariances, open_samples
+from ..channels.calibration import Calibration, allowing_for_pilot
+from ..io.config.array_file import recorded_array
+from ..io.config.calibration_file import load_calibration
+from ..io.samples import framing
+from ..io.samples.framing import Run
+from ..io.samples.recording import Capture, Recording
+from ..io.samples.sample_files import Covariances, open_samples
+from ..model.array import Array
 
 Advance = Callable[[int], object]
 
@@ -36,7 +36,7 @@ class Input:
     """``frames(advance)`` reads the file, and tells `advance` of `size` units of work in all."""
 
     name: str
-    array: Geometry
+    array: Array
     size: int
     unit: str
     frames: Callable[[Advance], Iterator[InputFrame]]
@@ -137,7 +137,7 @@ def _corrected(recording: Recording, calibration: Calibration) -> Recording:
     )
 
 
-def _motions(recording: Recording, array: Geometry) -> list[dict[str, Any]]:
+def _motions(recording: Recording, array: Array) -> list[dict[str, Any]]:
     """An array file that corrects the recorded positions corrects the later layouts alike."""
     if recording.array is None:
         return recording.motions

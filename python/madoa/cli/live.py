@@ -5,8 +5,8 @@ import math
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..io import units
-from ..io.live_file import load_live
+from ..io.config import units
+from ..io.config.live_file import load_live
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,9 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     live = load_live(args.file)
-    from .field.outputs import Outputs  # GNU Radio is slow to load, and a mistake need not wait.
-    from .field.session import conclude, operate
-    from .field.station import Station
+    from ..live.outputs import Outputs  # GNU Radio is slow to load, and a mistake need not wait.
+    from ..live.station import Station
+    from .terminal.session import conclude, operate
 
     flags = {key: value for key in ("log", "recording", "overwrite") if (value := vars(args)[key])}
     options = live.outputs.options | flags

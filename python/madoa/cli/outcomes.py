@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.finder import Finder
-from ..core.frame import BadCovariance
-from ..core.geometry import Geometry
-from ..core.result import Estimate
+from ..estimation.frame import BadCovariance
+from ..estimation.result import Estimate
+from ..model.array import Array
+from ..tracking.stream_estimator import Finder
 from .input_frames import Advance, Input, InputFrame
 
 
@@ -17,7 +17,7 @@ class Outcome:
     """A frame, the array as it then was, and what the frame showed."""
 
     frame: InputFrame
-    array: Geometry
+    array: Array
     epoch: int
     estimate: Estimate
 

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 from matplotlib.ticker import MaxNLocator
 
-from ..core.geometry import Geometry, displaced
-from ..core.result import Estimate
-from ..core.sector import Sector
-from ..core.spectrum import spectrum_db
+from ..estimation.result import Estimate
+from ..estimation.spectrum import spectrum_db
 from ..io import atomic
+from ..model.array import Array, displaced
+from ..model.sector import Sector
 
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 
@@ -34,7 +34,7 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(file, format=path.suffix.lower()[1:], dpi=110)
 
 
-def draw(R: np.ndarray, array: Geometry, sector: Sector, estimate: Estimate, title: str) -> Figure:
+def draw(R: np.ndarray, array: Array, sector: Sector, estimate: Estimate, title: str) -> Figure:
     """A spectrum over azimuth, or two sky maps if elevation was searched, above the array."""
     straight = np.ptp(array.positions_m[:, 1]) < 0.2 * np.ptp(array.positions_m[:, 0])
     figure = Figure(figsize=(11, 7 if straight else 10), layout="constrained")
@@ -46,7 +46,7 @@ def draw(R: np.ndarray, array: Geometry, sector: Sector, estimate: Estimate, tit
 
 
 def _spectra(
-    R: np.ndarray, array: Geometry, e: Estimate, azimuths: np.ndarray, elevations: np.ndarray | None
+    R: np.ndarray, array: Array, e: Estimate, azimuths: np.ndarray, elevations: np.ndarray | None
 ) -> list[np.ndarray]:
     """Before and after, each in dB above its own floor, so that a sharper peak stands higher."""
     spectrum = partial(spectrum_db, R, array, len(e.azimuth_deg), azimuths, elevations)
@@ -64,7 +64,7 @@ def _in_sector(estimate: Estimate, sector: Sector) -> np.ndarray:
     return low + (estimate.azimuth_deg - low) % 360
 
 
-def _spectrum(panel: Any, R: np.ndarray, array: Geometry, sector: Sector, e: Estimate) -> None:
+def _spectrum(panel: Any, R: np.ndarray, array: Array, sector: Sector, e: Estimate) -> None:
     found = _in_sector(e, sector)
     azimuths = np.union1d(_steps(sector.azimuth_deg, sector, 2000, 20_000), found)
     axes = panel.subplots()
@@ -80,7 +80,7 @@ def _spectrum(panel: Any, R: np.ndarray, array: Geometry, sector: Sector, e: Est
     _legend_above(axes)
 
 
-def _sky_maps(panel: Any, R: np.ndarray, array: Geometry, sector: Sector, e: Estimate) -> None:
+def _sky_maps(panel: Any, R: np.ndarray, array: Array, sector: Sector, e: Estimate) -> None:
     assert sector.elevation_deg is not None
     azimuths = _steps(sector.azimuth_deg, sector, 240, 720)
     elevations = _steps(sector.elevation_deg, sector, 60, 180)
@@ -101,7 +101,7 @@ def _sky_maps(panel: Any, R: np.ndarray, array: Geometry, sector: Sector, e: Est
     panel.colorbar(mesh, ax=pair, shrink=0.8, label="MUSIC spectrum (dB)")
 
 
-def _antennas(axes: Any, array: Geometry, estimate: Estimate) -> None:
+def _antennas(axes: Any, array: Array, estimate: Estimate) -> None:
     nominal = array.positions_m[:, :2]
     actual = displaced(array.positions_m, estimate.position_error_m)[:, :2]
     movable = [m for m in array.movable if m not in estimate.dead_channels]

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from ..io import atomic
-from ..io.array_file import Array, as_array
-from ..io.sample_writers import RAW, files_for, write_samples
-from ..io.scene_file import load_scene, save_truth
+from ..io.config.scene_file import load_scene, save_truth
+from ..io.samples.sample_writers import RAW, files_for, write_samples
 from ..io.sigmf.names import is_sigmf
+from ..model.array import Array
 from ..sim.scene import Scene, Source, paper_scene
 from . import arguments
 from .progress import progress_bar
@@ -57,7 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     scene = _scene(args)
-    array, output = as_array(scene.array), args.output
+    array, output = scene.array, args.output
     data = files_for(output, array.channels)
     array_path, truth_path = output.with_suffix(".array.yaml"), output.with_suffix(".truth.json")
     for path in (*data, array_path, truth_path):

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..core import checks
 from ..io import atomic
+from ..model import checks
 from .arguments import count
 
 NAMES = ("snr", "iterations", "sources", "region", "calibrated", "snapshots")

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..core.geometry import Geometry
-from ..core.result import Estimate, Status
+from ..estimation.result import Estimate, Status
+from ..model.array import Array
 
 _POOR_FIT = 3.0
 _NOTES = {
@@ -57,7 +57,7 @@ class Table:
         return list(self._notes)
 
 
-def position_rows(estimate: Estimate, array: Geometry) -> list[str]:
+def position_rows(estimate: Estimate, array: Array) -> list[str]:
     """A heading, and a line for each movable antenna."""
     unit, scale = ("mm", 1e3) if array.wavelength_m < 1 else ("m", 1.0)
     lines = [f"antenna{f'x error ({unit})':>20}{f'y error ({unit})':>20}  wavelengths"]

@@ -8,8 +8,8 @@ from PyQt5.QtWidgets import QApplication
 
 from ..blocks.messages import from_pmt
 from ..blocks.ports import Complaints, listen
-from ..core import checks
-from ..core.motion import Fields
+from ..model import checks
+from ..tracking.motion import Fields
 from .dashboard import Dashboard
 
 

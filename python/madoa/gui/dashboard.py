@@ -8,7 +8,7 @@ from PyQt5.QtCore import QSize, Qt, QTimer
 from PyQt5.QtGui import QShowEvent
 from PyQt5.QtWidgets import QGridLayout, QLabel, QSizePolicy, QStackedWidget, QWidget
 
-from ..core.motion import Fields
+from ..tracking.motion import Fields
 from .array_panel import ArrayPanel
 from .direction_panels import BearingPanel, SkyPanel, SpectrumPanel
 from .status_panel import StatusPanel, sender

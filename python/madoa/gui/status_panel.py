@@ -7,7 +7,7 @@ import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel, QSizePolicy
 
-from ..core.motion import Fields
+from ..tracking.motion import Fields
 from .style import AMBER, GREEN, GREY, INK, RED
 from .view import View
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import checks
-from ..core.frame import checked
-from ..core.geometry import Geometry
-from ..core.motion import Fields, listed, numbers
-from ..core.spectrum import spectrum_db
+from ..estimation.frame import checked
+from ..estimation.spectrum import spectrum_db
+from ..model import checks
+from ..model.array import Array, array_without_warning
+from ..tracking.motion import Fields, listed, numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class View:
     epoch: int
     moving: bool
     lost_frames: dict[str, int]
-    array: Geometry
+    array: Array
     covariance: np.ndarray
     azimuth_range_deg: np.ndarray
     elevation_range_deg: np.ndarray | None
@@ -38,7 +38,7 @@ class View:
         """Raises ValueError if the fields are not those of a view."""
         channels = np.size(fields.get("positions_m", ())) // 3
         count = np.size(fields.get("azimuth_deg", ()))
-        array = Geometry(
+        array = array_without_warning(
             numbers(fields, "positions_m", channels, 3),
             checks.real("frequency_hz", fields.get("frequency_hz")),
             fields.get("calibrated"),

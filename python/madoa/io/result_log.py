@@ -12,7 +12,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..core.result import Estimate
+from ..estimation.result import Estimate
 from . import atomic
 from .atomic import PathLike
 

@@ -1,14 +1,15 @@
-"""The tracker's state file, and the public Tracker class that saves and loads it."""
+"""The tracker's state file."""
 
 import json
 from typing import Any
 
 import numpy as np
 
-from ..core import checks, tracker
-from ..core.belief import Belief, Evidence
+from ..model import checks
+from ..model.array import Array
+from ..tracking.position_posterior import Belief, Evidence
+from ..tracking.tracker import Tracker
 from . import atomic
-from .array_file import Array
 from .atomic import PathLike
 from .text import FileError, read_text
 
@@ -17,52 +18,46 @@ KIND = "madoa tracker state"
 MAX_BYTES = 16 << 20
 
 
-class Tracker(tracker.Tracker):
-    """Estimates frame after frame, and remembers what earlier frames showed of the positions.
+def save_tracker(tracker: Tracker, path: PathLike) -> None:
+    """Write the array, the settings and the memory. An older state is replaced in one step."""
+    array, belief = tracker.array, tracker._belief
+    evidence = dict(vars(belief.evidence))
+    residual = np.broadcast_to(evidence["residual"], (array.channels,) * 2)
+    evidence["residual"] = np.stack([residual.real, residual.imag])
+    state = {
+        "kind": KIND,
+        "format": FORMAT,
+        "array": {
+            "positions_m": array.positions_m,
+            "frequency_hz": array.frequency_hz,
+            "calibrated": array.calibrated,
+            "error_bound_m": array.error_bound_m,
+            "phase_error_deg": array.phase_error_deg,
+        },
+        "settings": tracker._options,
+        "prior": {"centre": belief.centre, "variance": belief.variance},
+        "evidence": evidence,
+    }
+    text = json.dumps(state, default=np.ndarray.tolist, allow_nan=False)
+    atomic.write_text(path, text + "\n")
 
-    Takes the arguments of `estimate`. Use it from one thread at a time.
-    """
 
-    def save(self, path: PathLike) -> None:
-        """Write the array, the settings and the memory. An older state is replaced in one step."""
-        array, belief = self.array, self._belief
-        evidence = dict(vars(belief.evidence))
-        residual = np.broadcast_to(evidence["residual"], (array.channels,) * 2)
-        evidence["residual"] = np.stack([residual.real, residual.imag])
-        state = {
-            "kind": KIND,
-            "format": FORMAT,
-            "array": {
-                "positions_m": array.positions_m,
-                "frequency_hz": array.frequency_hz,
-                "calibrated": array.calibrated,
-                "error_bound_m": array.error_bound_m,
-                "phase_error_deg": array.phase_error_deg,
-            },
-            "settings": self._options,
-            "prior": {"centre": belief.centre, "variance": belief.variance},
-            "evidence": evidence,
-        }
-        text = json.dumps(state, default=np.ndarray.tolist, allow_nan=False)
-        atomic.write_text(path, text + "\n")
-
-    @classmethod
-    def load(cls, path: PathLike) -> "Tracker":
-        """The tracker that `save` wrote."""
-        text = read_text(path, MAX_BYTES)
-        try:
-            state = json.loads(text)
-            if not isinstance(state, dict) or state.get("kind") != KIND:
-                raise ValueError("it was not written by Tracker.save")
-            if checks.whole("format", state["format"], 1) > FORMAT:
-                raise ValueError(f"it has format {state['format']}; upgrade gr-madoa to read it")
-            loaded = cls(Array(**state["array"]), **state["settings"])
-            loaded._believe(_belief(state, loaded._belief.movable, loaded._setting.offset_axes))
-        except KeyError as error:
-            raise FileError(path, None, f"not a whole tracker state: it lacks {error}") from None
-        except (ValueError, TypeError, RecursionError) as error:
-            raise FileError(path, None, f"not a usable tracker state: {error}") from None
-        return loaded
+def load_tracker(path: PathLike, kind: type[Tracker]) -> Tracker:
+    """The tracker that `save_tracker` wrote."""
+    text = read_text(path, MAX_BYTES)
+    try:
+        state = json.loads(text)
+        if not isinstance(state, dict) or state.get("kind") != KIND:
+            raise ValueError("it was not written by Tracker.save")
+        if checks.whole("format", state["format"], 1) > FORMAT:
+            raise ValueError(f"it has format {state['format']}; upgrade gr-madoa to read it")
+        loaded = kind(Array(**state["array"]), **state["settings"])
+        loaded._believe(_belief(state, loaded._belief.movable, loaded._setting.offset_axes))
+    except KeyError as error:
+        raise FileError(path, None, f"not a whole tracker state: it lacks {error}") from None
+    except (ValueError, TypeError, RecursionError) as error:
+        raise FileError(path, None, f"not a usable tracker state: {error}") from None
+    return loaded
 
 
 def _belief(state: dict[str, Any], movable: np.ndarray, axes: int) -> Belief:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core import checks
+from ..model import checks
 
 
 class Rig:

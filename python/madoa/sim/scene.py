@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels import NativeScene, Path, Waveform
-from ..core import checks
-from ..core.geometry import SPEED_OF_LIGHT_M_S, Geometry, displaced
+from ..model import checks
+from ..model.array import SPEED_OF_LIGHT_M_S, Array, array_without_warning, displaced
 
 KINDS = ("noise", "tone", "qpsk")
 SNR_RANGE_DB = (-200, 150)
@@ -77,7 +77,7 @@ class Scene:
 
     def __init__(
         self,
-        array: Geometry,
+        array: Array,
         sources: Iterable[Source | float],
         position_error_m: ArrayLike | None = None,
         *,
@@ -86,7 +86,7 @@ class Scene:
         seed: int = 0,
         sample_rate_hz: float = 1e6,
     ) -> None:
-        if not isinstance(array, Geometry):
+        if not isinstance(array, Array):
             raise ValueError(f"array must be a madoa.Array, not {array!r}; Array.load reads a file")
         if isinstance(sources, str) or not isinstance(sources, Iterable):
             raise ValueError(f"sources must list Source objects or azimuths, not {sources!r}")
@@ -124,11 +124,13 @@ class Scene:
         return samples
 
 
-def paper_array() -> Geometry:
+def paper_array() -> Array:
     """Twelve antennas at 2.4 GHz, in two groups at the ends of 12 wavelengths; seven calibrated."""
     frequency_hz = 2.4e9
     wavelengths = np.r_[0:3:0.5, 9.5:12.5:0.5]
-    return Geometry(wavelengths * SPEED_OF_LIGHT_M_S / frequency_hz, frequency_hz, range(7))
+    return array_without_warning(
+        wavelengths * SPEED_OF_LIGHT_M_S / frequency_hz, frequency_hz, range(7)
+    )
 
 
 def paper_scene(seed: int = 0, *, snr_db: float = 10.0, sample_rate_hz: float = 1e6) -> Scene:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.geometry import SPEED_OF_LIGHT_M_S, Geometry, displaced, steering
+from ..model.array import SPEED_OF_LIGHT_M_S, Array, array_without_warning, displaced, steering
 
 # At this frequency a wavelength is one metre.
 UNIT_FREQUENCY_HZ = SPEED_OF_LIGHT_M_S
@@ -17,9 +17,9 @@ def edge_layout(antennas: int = 12, region: float = 12.0, spacing: float = 0.5) 
     return np.concatenate([left, right])
 
 
-def layout_array(positions: np.ndarray, calibrated: int = 7) -> Geometry:
+def layout_array(positions: np.ndarray, calibrated: int = 7) -> Array:
     """An array with these positions, of which the first few are calibrated."""
-    return Geometry(positions, UNIT_FREQUENCY_HZ, range(calibrated))
+    return array_without_warning(positions, UNIT_FREQUENCY_HZ, range(calibrated))
 
 
 EDGE_ARRAY = layout_array(edge_layout())
@@ -34,7 +34,7 @@ class Case:
         correlation: the size of the correlation between two of the sources; 1 is multipath.
     """
 
-    array: Geometry = EDGE_ARRAY
+    array: Array = EDGE_ARRAY
     sources: int = 4
     snapshots: int = 100
     snr_db: float = 10.0

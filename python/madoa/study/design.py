@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core import checks
-from ..core.bounds import Limit
-from ..core.geometry import MAX_CHANNELS, Geometry, steering
-from ..core.sector import Sector
+from ..model import checks
+from ..model.array import MAX_CHANNELS, Array, array_without_warning, steering
+from ..model.bounds import Limit
+from ..model.sector import Sector
 from .cases import UNIT_FREQUENCY_HZ, Case
 from .trials import rmse, run_trials
 
@@ -44,12 +44,12 @@ class Brief:
         checks.real("the region's depth", self.depth, 0)
         checks.positive("the spacing", self.spacing)
 
-    def array(self, positions: np.ndarray, calibrated: np.ndarray | None = None) -> Geometry:
+    def array(self, positions: np.ndarray, calibrated: np.ndarray | None = None) -> Array:
         """An array of these positions; by default the first few are calibrated."""
         chosen = range(self.calibrated) if calibrated is None else calibrated.tolist()
-        return Geometry(positions, UNIT_FREQUENCY_HZ, chosen, self.error_bound)
+        return array_without_warning(positions, UNIT_FREQUENCY_HZ, chosen, self.error_bound)
 
-    def uniform(self) -> Geometry:
+    def uniform(self) -> Array:
         """The regular grid over the region that has the widest spacing."""
 
         def gap(rows: int) -> float:
@@ -74,7 +74,7 @@ class Brief:
 
 def design(
     brief: Brief, case: Case, seed: int, rounds: int, trials: int, advance: Callable[[], object]
-) -> Geometry:
+) -> Array:
     """The best layout found for the case's sources, with its channels in order of x.
 
     `advance` is called after each round and each simulation, `design_steps(rounds)` times in all.
@@ -96,7 +96,7 @@ def design_steps(rounds: int) -> int:
     return len(SIDE_LOBE_WEIGHTS) * (rounds + 1)
 
 
-def side_lobes(array: Geometry, probes_deg: np.ndarray, azimuth_deg: np.ndarray) -> float:
+def side_lobes(array: Array, probes_deg: np.ndarray, azimuth_deg: np.ndarray) -> float:
     """The highest side lobe's power, averaged over the whole array and its calibrated part.
 
     The beam is steered to each probe in turn, and seen over the evenly spaced azimuths.
@@ -124,7 +124,7 @@ def _anneal(
     rng: np.random.Generator,
     rounds: int,
     advance: Callable[[], object],
-) -> Geometry:
+) -> Array:
     """Antennas keep their roles here: the first few are calibrated, and two may trade places."""
     array = brief.array(rng.permutation(brief.uniform().positions_m[:, :2]))
     for temperature in np.geomspace(*TEMPERATURES, rounds):
@@ -143,7 +143,7 @@ def _anneal(
 
 def _cost(
     brief: Brief, case: Case, weight: float, rng: np.random.Generator
-) -> Callable[[Geometry], float]:
+) -> Callable[[Array], float]:
     """A layout's cost on a new draw of scenes."""
     azimuths = [case.draw_azimuths(rng) for _ in range(SCENES)]
     scenes = [(np.radians([a, 0 * a]).T, case.draw_errors(rng)) for a in azimuths]
@@ -153,7 +153,7 @@ def _cost(
     points = 6 * math.radians(high - low) * math.hypot(brief.width, brief.depth)
     grid = np.linspace(low, high, max(math.ceil(points), 30))
 
-    def cost(array: Geometry) -> float:
+    def cost(array: Array) -> float:
         limit = Limit(array, case.snapshots)
         std = np.array([limit.deviations(a, snr, error)[: case.sources] for a, error in scenes])
         return float(np.log((std**2).mean(axis=1)).mean() / 2) + weight * side_lobes(

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..core.bounds import cramer_rao_bound
-from ..core.estimator import estimate
-from ..core.result import Status
+from ..estimation.estimator import estimate
+from ..estimation.result import Status
+from ..model.bounds import cramer_rao_bound
 from .cases import Case
 
 # The paper counts a source as found within this many degrees, and keeps this share of its trials.

@@ -11,10 +11,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from ...core import checks
-from ...core.geometry import MAX_CHANNELS
-from ..recording import Capture
-from ..stored_array import read_into
+from ...model import checks
+from ...model.array import MAX_CHANNELS
+from ..samples.recording import Capture
+from ..samples.stored_array import read_into
 from ..text import FileError, decode, quoted
 from . import fields, names
 from .containers import Container, unpacking

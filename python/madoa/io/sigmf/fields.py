@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core import checks
-from ...core.geometry import Geometry
-from ..recording import Capture
+from ...model import checks
+from ...model.array import Array, array_without_warning
+from ..samples.recording import Capture
 
 FORMAT = 1
 GEOMETRY = "spatial:element_geometry"
@@ -51,7 +51,7 @@ def from_points(points: Any) -> np.ndarray | None:
     return np.column_stack([0.0 - theirs[:, 1], theirs[:, 0], theirs[:, 2]])
 
 
-def global_fields(array: Geometry, sample_rate_hz: float | None, description: str) -> Json:
+def global_fields(array: Array, sample_rate_hz: float | None, description: str) -> Json:
     extensions = (("spatial", "1.1.0"), ("madoa", f"{FORMAT}.0.0"))
     return _without_none(
         {
@@ -89,13 +89,15 @@ def check_readable(top: Json) -> None:
             raise ValueError(f"it needs the SigMF extension {name!r}, which gr-madoa lacks")
 
 
-def array_from(top: Json, positions_m: np.ndarray, frequency_hz: float | None) -> Geometry | None:
+def array_from(top: Json, positions_m: np.ndarray, frequency_hz: float | None) -> Array | None:
     """The array of a recording; None if nothing gives its frequency."""
     frequency_hz = top.get("madoa:frequency_hz", frequency_hz)
     if frequency_hz is None:
         return None
     rest = (top.get("madoa:calibrated"), top.get("madoa:error_bound_m"))
-    return Geometry(positions_m, frequency_hz, *rest, top.get("madoa:phase_error_deg", 0))
+    return array_without_warning(
+        positions_m, frequency_hz, *rest, top.get("madoa:phase_error_deg", 0)
+    )
 
 
 def capture_fields(capture: Capture, global_rate_hz: float | None) -> Json:

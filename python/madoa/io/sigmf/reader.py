@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.geometry import MAX_CHANNELS
+from ...model.array import MAX_CHANNELS
 from ..atomic import PathLike
-from ..recording import Capture, Recording
+from ..samples.recording import Capture, Recording
 from ..text import FileError
 from . import containers, fields, names
 from .dataset import Dataset, blaming, load_json

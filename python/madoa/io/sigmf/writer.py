@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.geometry import Geometry
+from ...model.array import Array
 from .. import atomic
 from ..atomic import PathLike
-from ..recording import Capture
+from ..samples.recording import Capture
 from . import fields, names
 from .fields import Json
 from .meta_file import MetaFile
@@ -25,7 +25,7 @@ class SigmfWriter:
     """No file is touched before the first `begin`, so a run that fails to start leaves nothing."""
 
     def __init__(
-        self, path: PathLike, array: Geometry, *, overwrite: bool = False, description: str = ""
+        self, path: PathLike, array: Array, *, overwrite: bool = False, description: str = ""
     ) -> None:
         stem = names.stem(path)
         if not os.path.basename(stem) or stem.lower().endswith((*names.ARCHIVES, names.COLLECTION)):

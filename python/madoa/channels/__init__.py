@@ -1,0 +1,1 @@
+"""The receiver's channels: their calibration."""

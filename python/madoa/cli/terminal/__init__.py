@@ -1,0 +1,1 @@
+"""The parts of ``madoa live`` that talk to a terminal."""

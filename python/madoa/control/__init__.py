@@ -1,0 +1,1 @@
+"""When and how far to move the antennas."""

@@ -1,1 +1,0 @@
-"""The mathematics, on arrays: no GNU Radio runtime, no files, no printing."""

@@ -1,0 +1,115 @@
+"""Directions and position errors from one covariance matrix."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.array import Array, array_without_warning, check_array
+from ..model.native import Model
+from ..model.sector import Range, as_range
+from .baselines import estimate_ao, estimate_music
+from .frame import Frame
+from .music import Alternation
+from .problem import Problem, Setting, setting_for
+from .report import found_offsets, no_signal, prior_offsets, report
+from .result import Estimate, Status
+from .search import Search
+from .status import Finding, judge
+
+METHODS = ("ml", "ao", "music", "music-calibrated")
+
+
+def estimate(
+    R: ArrayLike,
+    array: Array,
+    snapshots: float,
+    sources: int | None = None,
+    method: str = "ml",
+    azimuth_deg: Range = None,
+    elevation_deg: Range = None,
+    *,
+    max_iterations: int = Alternation.max_iterations,
+    tolerance_deg2: float = Alternation.tolerance_deg2,
+    regularization: float = Alternation.regularization,
+) -> Estimate:
+    """Find the sources' directions and the movable antennas' position errors in one frame.
+
+    Args:
+        R: the (M, M) covariance, R[i, j] = mean(z_i conj(z_j)); see `covariance`.
+        array: the antennas.
+        snapshots: the number of independent samples in R.
+        sources: how many there are, or None to estimate that.
+        method: "ml", the likelihood fit; "ao", the paper's Algorithm 1; "music", at the nominal
+            positions; or "music-calibrated", on the calibrated antennas only.
+        azimuth_deg: the sector (low, high), which may cross 0. Default: one side of a straight
+            array, or the full circle.
+        elevation_deg: a range (low, high) to search as well; None puts the sources in the plane.
+        max_iterations, tolerance_deg2, regularization: L, delta and epsilon of method "ao".
+
+    Raises:
+        ValueError: an argument is wrong; the message names it and the remedy.
+    """
+    setting, sources = check_settings(array, sources, method, azimuth_deg, elevation_deg)
+    constants = Alternation(max_iterations, tolerance_deg2, regularization)
+    frame = Frame(R, array.channels, snapshots)
+    if method == "music-calibrated":
+        frame.leave_out(array.movable)
+    unknown = prior_offsets(setting.prior)
+    if len(frame.live) < 2:
+        return no_signal(setting, unknown, frame.dead)
+
+    problem = Problem(frame, setting)
+    if method == "ml":
+        finding = likeliest(problem, sources)
+        if finding is not None:
+            offsets, model = found_offsets(problem, finding), finding.model
+            return report(problem, finding, offsets, problem.fit(model), model.iterations)
+    elif not problem.silent():
+        count = sources or max(frame.evident_sources(), 1)
+        if method == "ao":
+            return estimate_ao(problem, count, constants)
+        return estimate_music(problem, count)
+    return no_signal(setting, unknown, frame.dead, problem.noise_fit())
+
+
+def likeliest(problem: Problem, sources: int | None, seeds: Iterable[Model] = ()) -> Finding | None:
+    """The global search and its verdict; None if the frame holds no signal."""
+    if problem.silent():
+        return None
+    search = Search(problem)
+    search.run(sources and problem.resolvable(sources), seeds)
+    finding = judge(search)
+    if finding is not None and finding.model.sources < (sources or 0):
+        finding.status = Status.AMBIGUOUS
+    return finding
+
+
+def check_settings(
+    array: Array,
+    sources: int | None,
+    method: str = "ml",
+    azimuth_deg: Range = None,
+    elevation_deg: Range = None,
+) -> tuple[Setting, int | None]:
+    """Raises ValueError unless `estimate` accepts these; returns them in their working types."""
+    check_array(array)
+    if method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}; not {method!r}")
+    ranges = as_range("azimuth_deg", azimuth_deg), as_range("elevation_deg", elevation_deg)
+    setting = setting_for(array, *ranges)
+    if method == "music-calibrated":
+        fixed = array.positions_m[np.array(array.calibrated)]
+        setting_for(array_without_warning(fixed, array.frequency_hz), *ranges)
+    if sources is None:
+        return setting, None
+    sources = checks.whole("sources", sources, 1)
+    usable = len(array.calibrated) if method == "music-calibrated" else array.channels
+    if sources >= usable:
+        kind = "calibrated antennas" if method == "music-calibrated" else "antennas"
+        raise ValueError(
+            f"sources is {sources}, but {usable} {kind} resolve at most {usable - 1} (K < M); "
+            "ask for fewer sources"
+        )
+    return setting, sources

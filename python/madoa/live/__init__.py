@@ -1,0 +1,1 @@
+"""A station: the flowgraph of a live file, and its outputs."""

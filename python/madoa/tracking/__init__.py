@@ -1,0 +1,1 @@
+"""Frame after frame: stored positions, change detection, and the frames around a move."""

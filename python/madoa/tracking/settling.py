@@ -1,0 +1,102 @@
+"""Find the first frame whose samples were all taken after the antennas came to rest.
+
+A radio knows nothing of a move, and samples wait in its driver, in sockets and in the scheduler, so
+the frames that arrive just after a move were taken before it. A frame is admitted when:
+
+1. the scheduler's buffers have been emptied since the move. This holds at any speed, so it covers
+   a simulator that runs faster than real time;
+2. by the stream's own clock it was taken after the move, however long it then waited. A simulator
+   slower than real time looks like a radio with an ever longer backlog, so this wait ends once more
+   samples have passed than any driver holds.
+"""
+
+from typing import Protocol
+
+from ..model import checks
+
+# How much slower than the computer's clock a radio's may run.
+_DRIFT = 1e-4
+
+
+class Span(Protocol):
+    """Where a frame lies in the stream. `memory` counts earlier samples that still have weight."""
+
+    @property
+    def sample_offset(self) -> int: ...
+    @property
+    def length(self) -> int: ...
+    @property
+    def memory(self) -> int: ...
+    @property
+    def sample_rate_hz(self) -> float | None: ...
+    @property
+    def time_s(self) -> float | None: ...
+
+
+class Gate:
+    """Tell it of every frame as it arrives with `admits`, and of moves with `close` and `reopen`.
+
+    Args:
+        latency_s: the longest that a sample takes to get here when no buffer has a backlog.
+        backlog_s: the most signal that drivers and sockets can hold.
+        buffer_samples: the most samples that the scheduler holds ahead of the accumulator.
+    """
+
+    def __init__(self, latency_s: float, backlog_s: float, buffer_samples: int) -> None:
+        self._latency_s = checks.real("latency_s", latency_s, 0)
+        self._backlog_s = checks.real("backlog_s", backlog_s, 0)
+        self._buffer_samples = checks.whole("buffer_samples", buffer_samples, 0)
+        self._is_open = True
+        self._rest_s: float | None = None
+        self._queue_end: int | None = None
+        self._last: Span | None = None
+        self._stream_s = 0.0
+        self._origin_s = float("inf")
+
+    def close(self) -> None:
+        """The antennas are about to move."""
+        self._is_open, self._rest_s = False, None
+
+    def reopen(self, now_s: float) -> None:
+        """The antennas have come to rest."""
+        self._is_open, self._rest_s, self._queue_end = False, now_s, None
+
+    def admits(self, span: Span, now_s: float, queued_samples: int = 0) -> bool:
+        """Whether this frame is evidence. `queued_samples` wait behind it, already in frames."""
+        if self._last and span.sample_offset < self._last.sample_offset:
+            self._queue_end = None
+        earliest_s = self._taken_s(span, now_s)
+        if self._is_open or self._rest_s is None:
+            return self._is_open
+        if self._queue_end is None:
+            # The accumulator may be part of the way through one frame more.
+            self._queue_end = span.sample_offset + queued_samples + 2 * span.length
+        beyond = span.sample_offset - span.memory - self._queue_end - self._buffer_samples
+        waited_s = now_s - self._rest_s - self._latency_s
+        if beyond < 0 or waited_s < 0:
+            return False
+        if rate_hz := span.sample_rate_hz:
+            by_clock = earliest_s - span.memory / rate_hz >= self._rest_s
+            self._is_open = by_clock or beyond >= (self._backlog_s + self._latency_s) * rate_hz
+        else:
+            self._is_open = waited_s >= self._backlog_s
+        return self._is_open
+
+    def _taken_s(self, span: Span, now_s: float) -> float:
+        """The earliest that the frame's first sample can have been taken, on the caller's clock.
+
+        The frame that arrived soonest after its place in the stream waited in no buffer, and fixes
+        the stream's origin. Losses that the radio's time does not show only make the answer early.
+        """
+        last, self._last = self._last, span
+        if not span.sample_rate_hz:
+            return -float("inf")
+        if last:
+            passed_s = max(span.sample_offset - last.sample_offset, 0) / span.sample_rate_hz
+            if span.time_s is not None and last.time_s is not None:
+                passed_s = max(passed_s, span.time_s - last.time_s)
+            self._stream_s += passed_s
+            self._origin_s += _DRIFT * passed_s
+        end_s = self._stream_s + span.length / span.sample_rate_hz
+        self._origin_s = min(self._origin_s, now_s - end_s)
+        return self._origin_s + self._stream_s - self._latency_s

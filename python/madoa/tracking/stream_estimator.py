@@ -1,0 +1,150 @@
+"""Estimate frame after frame while the radio is retuned and the antennas move.
+
+A geometry record is a mapping, the fields of the estimator block's ``geometry`` message:
+
+    state           ``moving`` or ``settled``
+    sample_offset   the first sample to which that applies
+    epoch           the count of completed moves
+    move_m, std_m   2M numbers each: how far the antennas were told to go, and the doubt about it
+    positions_m     3M numbers: the nominal positions from here on
+
+The same frames and records give the same estimates, live or replayed.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..estimation.estimator import check_settings, estimate
+from ..estimation.frame import checked
+from ..estimation.result import Estimate
+from ..model.array import Array, array_without_warning
+from ..model.prior import BOUND_IN_SIGMAS
+from ..model.sector import Range, Sector
+from .motion import SETTLED, Fields, numbers
+from .tracker import Tracker
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `estimate`. With `track`, method "ml" remembers earlier frames."""
+
+    sources: int | None = None
+    method: str = "ml"
+    azimuth_deg: Range = None
+    elevation_deg: Range = None
+    track: bool = True
+
+    def sector(self, array: Array) -> Sector:
+        """The directions searched. Raises ValueError unless these settings suit the array."""
+        ranges = self.azimuth_deg, self.elevation_deg
+        return check_settings(array, self.sources, self.method, *ranges)[0].sector
+
+
+class Finder:
+    """For each frame call `advance`, then `update` if not `moving`, or else `directions`.
+
+    Args:
+        tracker: gives the array, and is told of every move whatever the method.
+        records: geometry records that are known ahead, in order.
+
+    Attributes:
+        move_m: the move under way, or else the last one.
+    """
+
+    def __init__(self, tracker: Tracker, settings: Settings, records: Iterable[Fields] = ()):
+        self.tracker = tracker
+        self.epoch = 0
+        self.moving = False
+        self.move_m: np.ndarray | None = None
+        self._records = deque(records)
+        self.configure(settings)
+
+    @property
+    def array(self) -> Array:
+        return self.tracker.array
+
+    def configure(self, settings: Settings) -> None:
+        """Search in another way, and keep what is known of the positions."""
+        self.sector = settings.sector(self.array)
+        self.settings = settings
+        self.tracker.configure(
+            sources=settings.sources,
+            azimuth_deg=settings.azimuth_deg,
+            elevation_deg=settings.elevation_deg,
+        )
+        self._fixed: Tracker | None = None
+
+    def schedule(self, record: Fields) -> None:
+        """Add a record, which `advance` will apply."""
+        self._records.append(record)
+
+    def advance(self, start: int, end: int, frequency_hz: float | None = None) -> list[Fields]:
+        """Go on to a frame of the samples from `start` up to `end`. Returns the records applied."""
+        if frequency_hz is not None and frequency_hz != self.array.frequency_hz:
+            self._set_array(self.array.replace(frequency_hz=frequency_hz))
+        applied = []
+        while self._records:
+            record = self._records[0]
+            if record["sample_offset"] > (start if record["state"] == SETTLED else end - 1):
+                break
+            self._apply(self._records.popleft())
+            applied.append(record)
+        return applied
+
+    def update(self, R: ArrayLike, snapshots: float, fresh: float | None = None) -> Estimate:
+        """The estimate of a frame taken at rest."""
+        s = self.settings
+        if s.track and s.method == "ml":
+            return self.tracker.update(R, snapshots, fresh)
+        ranges = s.azimuth_deg, s.elevation_deg
+        return estimate(R, self.array, snapshots, s.sources, s.method, *ranges)
+
+    def directions(self, R: ArrayLike, snapshots: float) -> Estimate | None:
+        """The estimate of a frame taken during a move, from the calibrated antennas alone.
+
+        It knows nothing of positions. None if those antennas are too few for the search.
+        """
+        array, fixed = self.array, list(self.array.calibrated)
+        if self._fixed is None:
+            ranges = self.sector.azimuth_deg, self.sector.elevation_deg
+            try:
+                part = array_without_warning(array.positions_m[fixed], array.frequency_hz)
+                self._fixed = Tracker(part, self.settings.sources, *ranges)
+            except ValueError:
+                return None
+        found = self._fixed.update(checked(R, array.channels)[np.ix_(fixed, fixed)], snapshots)
+        std_m = np.zeros((array.channels, 2))
+        std_m[list(array.movable)] = array.error_bound_m / BOUND_IN_SIGMAS
+        return replace(
+            found,
+            position_error_m=np.zeros_like(std_m),
+            position_std_m=std_m,
+            position_covariance_m2=std_m[..., None] ** 2 * np.eye(2),
+            phase_error_deg=np.zeros(array.channels),
+            phase_std_deg=np.zeros(array.channels),
+            dead_channels=tuple(fixed[m] for m in found.dead_channels),
+        )
+
+    def _apply(self, record: Fields) -> None:
+        self.moving, self.epoch = record["state"] != SETTLED, record.get("epoch", self.epoch)
+        channels = self.array.channels
+        given = record.get("move_m") is not None
+        self.move_m = numbers(record, "move_m", channels, 2) if given else None
+        if self.moving:
+            return
+        if self.move_m is not None:
+            std_m = None if record.get("std_m") is None else numbers(record, "std_m", channels, 2)
+            self.tracker.move(self.move_m, std_m)
+        if record.get("positions_m") is not None:
+            positions_m = numbers(record, "positions_m", channels, 3)
+            if not np.array_equal(positions_m, self.array.positions_m):
+                self._set_array(self.array.replace(positions_m=positions_m))
+
+    def _set_array(self, array: Array) -> None:
+        self.sector = self.settings.sector(array)
+        self.tracker.set_array(array)
+        self._fixed = None
