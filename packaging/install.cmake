@@ -1,7 +1,8 @@
 # What is installed; layout.cmake says where.
 
 install(DIRECTORY python/madoa/ DESTINATION ${MADOA_PYTHON_DIR}
-    FILES_MATCHING PATTERN "*.py" PATTERN __pycache__ EXCLUDE PATTERN bindings EXCLUDE)
+    FILES_MATCHING REGEX "\\.(py|pyi|html|css|js|svg)$"
+    PATTERN __pycache__ EXCLUDE PATTERN bindings EXCLUDE)
 
 get_property(bindings DIRECTORY python/madoa/bindings PROPERTY BUILDSYSTEM_TARGETS)
 set_target_properties(${bindings} PROPERTIES INSTALL_RPATH "${MADOA_BINDING_RPATH}")

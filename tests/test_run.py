@@ -1,5 +1,6 @@
 """./run's decisions, on a copy whose system tools are stand-ins that only note their arguments."""
 
+import fcntl
 import shutil
 import subprocess
 import sys
@@ -8,9 +9,18 @@ from pathlib import Path
 import pytest
 
 SCRIPT = (Path(__file__).parents[1] / "run").read_text()
-REAL_TOOLS = ("bash", "cat", "dirname", "env", "getconf", "mkdir", "rm", "tee")
-DEBIAN_12, OTHER = 'ID=debian\nVERSION_ID="12"\n', 'ID=fedora\nVERSION_ID="40"\n'
-ALL_BUT_EIGEN = 'shift 3; for p; do [ $p = libeigen3-dev ] || echo "$p installed"; done'
+REAL_TOOLS = ("bash", "cat", "dirname", "env", "flock", "getconf", "mkdir", "rm", "tee")
+UBUNTU, OTHER = 'ID=ubuntu\nVERSION_ID="24.04"\n', 'ID=fedora\nVERSION_ID="40"\n'
+
+
+def apt(missing, version="3.10.9.2-1.1ubuntu2", user=0):
+    return {
+        "dpkg_query": f'shift 3; for p; do [ $p = {missing} ] || echo "$p installed"; done',
+        "apt_cache": f'echo "gnuradio:"; echo "  Candidate: {version}"',
+        "apt_get": 'echo noise; [ "$1" = install ]',
+        "id": f"echo {user}",
+        "sudo": 'exec "$@"',
+    }
 
 
 class Machine:
@@ -27,34 +37,60 @@ class Machine:
             path.write_text(f'#!/bin/sh\necho "{path.name} $*" >>{folder}/calls\n{body}\n')
             path.chmod(0o755)
 
-    def run(self, python=sys.executable):
+    def start(self, python=sys.executable):
         (self.folder / "calls").write_text("")
-        done = subprocess.run(
+        return subprocess.Popen(
             ["bash", self.checkout / "run", "python", "-c", "print('result')"],
             env={"PATH": f"{self.folder}/bin", "MADOA_PYTHON": python},
-            capture_output=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
             text=True,
         )
+
+    def run(self, python=sys.executable):
+        process = self.start(python)
+        output = process.communicate()
         self.calls = (self.folder / "calls").read_text()
-        return done
+        return subprocess.CompletedProcess(process.args, process.returncode, *output)
 
 
 @pytest.mark.parametrize("user", [0, 1000])
-def test_debian_installs_what_is_missing_with_sudo_unless_root(tmp_path, user):
-    tools = {"dpkg_query": ALL_BUT_EIGEN, "id": f"echo {user}", "sudo": 'exec "$@"', "cmake": ""}
-    machine = Machine(tmp_path, DEBIAN_12, apt_get='echo noise; [ "$1" = install ]', **tools)
+def test_an_apt_system_installs_what_is_missing_with_sudo_unless_root(tmp_path, user):
+    machine = Machine(tmp_path, UBUNTU, cmake="", **apt("libeigen3-dev", user=user))
     done = machine.run()
     assert (done.returncode, done.stdout) == (0, "result\n")
     assert "installing with apt: libeigen3-dev\n" in done.stderr
     assert ("sudo" in machine.calls) == bool(user)
+    assert "WERROR" not in machine.calls
 
 
-def test_elsewhere_nothing_is_installed_and_what_is_missing_is_listed(tmp_path):
-    machine = Machine(tmp_path, OTHER, apt_get="", cxx="")
+@pytest.mark.parametrize(
+    ("tools", "reason"),
+    [
+        ({}, "this system has no apt"),
+        (apt("gnuradio", version="3.8.2.0-14"), "apt offers no GNU Radio 3.10"),
+        (apt("gnuradio") | {"gnuradio_config_info": ""}, "did not come from apt"),
+    ],
+)
+def test_where_apt_cannot_help_what_is_missing_is_listed(tmp_path, tools, reason):
+    machine = Machine(tmp_path, OTHER, cxx="", **tools)
     done = machine.run(python="/bin/false")
-    assert (done.returncode, done.stdout, machine.calls) == (1, "", "")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert reason in done.stderr
+    assert "install" not in machine.calls.replace("installed", "")
     listed = [line.split()[0] for line in done.stderr.splitlines() if line.startswith("  ")]
     assert listed == ["GNU", "cmake"]
+
+
+def test_a_run_says_which_other_it_waits_for(tmp_path):
+    machine = Machine(tmp_path, OTHER, cmake="", cxx="")
+    (machine.checkout / "build").mkdir()
+    with open(machine.checkout / "build" / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        print(4321, file=lock, flush=True)
+        process = machine.start()
+        assert "waiting for another ./run (process 4321)" in process.stderr.readline()
+    assert process.communicate()[0] == "result\n"
 
 
 def test_an_up_to_date_run_is_silent_and_a_moved_checkout_is_configured_again(tmp_path):
