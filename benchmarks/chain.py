@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import SoapySDR
-from gnuradio.madoa.io.config.live_file import load_live
-from gnuradio.madoa.live.station import Station
+from gnuradio import madoa
 
 ARRAY = Path(__file__).resolve().parents[1] / "examples" / "field" / "array.yaml"
 DEVICE = "driver=madoa_sim,random_phases=true,offsets=8,dc=0.01,buffer_s=0.1"
@@ -42,21 +41,21 @@ def run(rate_hz: float, seconds: float, snapshots: int | None = None) -> Run:
         path.write_text(
             LIVE.format(array=ARRAY, device=DEVICE, rate_hz=rate_hz, snapshots=snapshots)
         )
-        station = Station(load_live(path), {})
+        station = madoa.Station.load(path)
     # The same arguments give the same device, and so its clock.
     clock, delays_s = SoapySDR.Device(DEVICE), []
-    station.begin()
+    station.start()
     try:
-        calibrated = any(list(station.results.take(0.1)) for _ in range(50))
+        calibrated = any(list(station.results(0.1)) for _ in range(50))
         began_s, cpu_s, gaps = time.monotonic(), time.process_time(), station.counts["gaps"]
         while time.monotonic() - began_s < seconds and station.counts["gaps"] == gaps:
-            for fields in station.results.take(0.1):
+            for fields in station.results(0.1):
                 last_sample_s = fields["time_s"] + fields["snapshots"] / rate_hz
                 delays_s.append(clock.getHardwareTime() / 1e9 - last_sample_s)
         cores = (time.process_time() - cpu_s) / (time.monotonic() - began_s)
         return Run(calibrated and station.counts["gaps"] == gaps, delays_s, cores)
     finally:
-        station.finish()
+        station.stop()
         clock.close()
 
 

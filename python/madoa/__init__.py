@@ -41,6 +41,8 @@ _HOMES = {
     "sim_actuator": "blocks.sim_actuator",
     "from_pmt": "blocks.messages",
     "to_pmt": "blocks.messages",
+    # A whole receiver
+    "Station": "live.station",
     # Display
     "array_display": "gui.array_display",
 }

@@ -7,16 +7,14 @@ from itertools import islice
 import numpy as np
 import pmt
 import pytest
-import yaml
 import zmq
 from gnuradio import madoa
-from gnuradio.madoa.io.config.live_file import load_live
-from gnuradio.madoa.live.station import Station
 from support.command import command, estimates_of, failure_of
 from support.heimdall import Heimdall, frame
 from support.process import ROOT, started
 from support.radio import numbers, sim_source
-from support.streams import running, until
+from support.stations import SMALL, live_file
+from support.streams import until
 
 ARRAY_FILE = ROOT / "examples" / "field" / "array.yaml"
 ARRAY = madoa.Array.load(ARRAY_FILE)
@@ -28,12 +26,6 @@ RADIO = {
     "sample_rate_hz": "100 kS/s",
     "reference_setting": "reference",
 }
-SMALL = {"frequency_hz": "1 GHz", "unit": "wavelength", "positions": [0, 0.5, 1, 1.5, 2]}
-
-
-def live_file(folder, **sections):
-    (folder / "live.yaml").write_text(yaml.safe_dump(sections))
-    return folder / "live.yaml"
 
 
 def records(program):
@@ -113,9 +105,8 @@ def test_an_estimator_that_falls_behind_never_stalls_the_radio(tmp_path):
 def test_the_queue_of_frames_stops_growing_within_a_minute(tmp_path, snapshots, least, most):
     source = {"kind": "simulator", "scene": {"sources": [60], "sample_rate_hz": 1e5}}
     path = live_file(tmp_path, source=source, estimator={"snapshots": snapshots})
-    station = Station(load_live(path), {})
-    with running(station):
-        assert least <= station._accumulator.max_output_buffer(0) <= most
+    with madoa.Station.load(path) as station:
+        assert least <= station._graph.accumulator.max_output_buffer(0) <= most
 
 
 def test_a_band_isolates_one_signal_and_zeromq_carries_it(tmp_path):
@@ -185,7 +176,9 @@ def test_the_status_line_shows_bearings_and_health(tmp_path):
     source = RADIO | {"device": "driver=madoa_sim,buffer_s=1000,dead=3,azimuth_deg=60,snr_db=20"}
     path = live_file(tmp_path, array=str(ARRAY_FILE), heading_deg=180, source=source)
     with started("apps/madoa", "live", path) as live:
-        shown = until(lambda: re.search(r"ok  bearing (\S+)  fit \S+ \| dead 3", live.errors()))
+        shown = until(
+            lambda: re.search(r"ok  bearing (\S+).* model error \S+ dB \| dead 3", live.errors())
+        )
         table = live.interrupt()
     assert float(shown[1]) == pytest.approx(210, abs=0.5)
     assert "dead channels: 3" in table and "Position errors" in table
@@ -246,7 +239,7 @@ def test_a_run_without_a_frame_fails_and_says_why(tmp_path):
         ({"band": {"bandwidth_hz": 1e4, "offset_hz": 9e4}}, "band: the band reaches"),
         ({"estimator": {"sources": 5}}, "estimator: sources"),
         ({"actuator": {"kind": "simulated"}}, "only with each other"),
-        ({"outputs": {"log": "taken.csv"}}, "already exists"),
+        ({"outputs": {"log": "taken.csv"}}, "already exists; choose another name, or add --overwr"),
         ({"outputs": {"zeromq": "nothing://here"}}, "cannot publish"),
     ],
 )

@@ -1,9 +1,9 @@
-"""Each case knows when every frame was really taken, which the gate does not."""
+"""Each case knows when every frame was really taken, which the check does not."""
 
 import numpy as np
 import pytest
 from gnuradio.madoa.blocks.frames import Frame
-from gnuradio.madoa.tracking.settling import Gate
+from gnuradio.madoa.tracking.settling import SettlingCheck
 
 RATE, LENGTH, REST_S = 1e5, 1000, 20.0
 FRAME_S = LENGTH / RATE
@@ -12,17 +12,17 @@ N = np.arange(8000)
 
 def first_admitted(arrival_s, *, rate=RATE, time_s=None, memory=0, **settings):
     """The first frame admitted after a move that ends at REST_S."""
-    gate = Gate(**{"latency_s": 0.2, "backlog_s": 10, "buffer_samples": 4000} | settings)
+    check = SettlingCheck(**{"latency_s": 0.2, "backlog_s": 10, "buffer_samples": 4000} | settings)
     told = False
     for n, now_s in enumerate(arrival_s):
         if now_s >= REST_S and not told:
-            gate.reopen(REST_S)
+            check.move_ended(REST_S)
             told = True
         radio_s = None if time_s is None else time_s[n]
         span = Frame(n * LENGTH, *[LENGTH] * 4, sample_rate_hz=rate, time_s=radio_s, memory=memory)
-        if gate.admits(span, now_s) and told:
+        if check.is_settled(span, now_s) and told:
             return n
-    raise AssertionError("the gate never opened")
+    raise AssertionError("no frame counted as settled")
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_lost_samples_cost_no_time_when_the_radio_has_a_clock():
     assert REST_S <= taken_s[first_admitted(arrival_s)] < REST_S + 3.5
 
 
-def test_a_radio_clock_set_back_does_not_jam_the_gate():
+def test_a_radio_clock_set_back_does_not_hold_it_up():
     taken_s = N * FRAME_S
     n = first_admitted(taken_s + 0.1, time_s=taken_s - 1000 * (N > 500))
     assert REST_S <= taken_s[n] < REST_S + 0.5
@@ -77,7 +77,7 @@ def test_a_forgetting_accumulator_must_forget_the_move():
     assert REST_S <= taken_s[n - 300] < REST_S + 0.5
 
 
-def test_it_stays_shut_during_a_move():
-    gate = Gate(0, 0, 0)
-    gate.close()
-    assert not any(gate.admits(Frame(n, 1, 1, 1, 1), n) for n in range(100))
+def test_no_frame_is_settled_during_a_move():
+    check = SettlingCheck(0, 0, 0)
+    check.move_began()
+    assert not any(check.is_settled(Frame(n, 1, 1, 1, 1), n) for n in range(100))

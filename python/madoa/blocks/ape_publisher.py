@@ -15,7 +15,7 @@ from ..io.config.array_file import as_array
 from ..model.array import Array
 from ..tracking.motion import Evidence, Motion
 from .messages import from_pmt, picked, to_pmt
-from .ports import Complaints, listen, outlet, waiting
+from .ports import ThrottledLog, input_port, output_port, queued_messages
 
 
 class ape_publisher(gr.basic_block):
@@ -71,13 +71,13 @@ class ape_publisher(gr.basic_block):
         self._timer: threading.Timer | None = None
         self._standing = self._policy.standing
         self._when: dict[str, Any] = {"sample_offset": 0}
-        self._complaints = Complaints(self)
-        self._ape = listen(self, "ape", self._on_ape)
-        listen(self, "motion", self._on_motion)
-        listen(self, "layout", self._on_layout)
-        listen(self, "reset", self._on_reset)
-        self._correction = outlet(self, "correction")
-        self._status = outlet(self, "status")
+        self._ignored = ThrottledLog(self)
+        self._ape = input_port(self, "ape", self._on_ape)
+        input_port(self, "motion", self._on_motion)
+        input_port(self, "layout", self._on_layout)
+        input_port(self, "reset", self._on_reset)
+        self._correction = output_port(self, "correction")
+        self._status = output_port(self, "status")
 
     @property
     def status(self) -> dict[str, Any]:
@@ -106,7 +106,7 @@ class ape_publisher(gr.basic_block):
         return True
 
     def _on_ape(self, first: Any) -> None:
-        for message in waiting(self, self._ape, first):
+        for message in queued_messages(self, self._ape, first):
             with self._changing():
                 evidence = Evidence.read(picked(message, Evidence.KEYS), self._channels)
                 self._when = {"sample_offset": evidence.sample_offset, "time_s": evidence.time_s}
@@ -146,7 +146,7 @@ class ape_publisher(gr.basic_block):
             try:
                 yield
             except ValueError as error:
-                self._complaints.add(f"message ignored: {error}")
+                self._ignored.add(f"message ignored: {error}")
             if (standing := self._policy.standing) != self._standing:
                 self._standing = standing
                 if standing.reason:

@@ -24,6 +24,7 @@ from gnuradio import gr
 from .messages import from_pmt
 
 FRAME_TAG = pmt.intern("madoa_frame")
+MOTION_TAG = pmt.intern("madoa_motion")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,13 @@ class Frame:
     sample_rate_hz: float | None = None
     time_s: float | None = None
     memory: int = 0
+
+    @property
+    def stream_s(self) -> float | None:
+        """The radio's time, or else the time that the samples before this frame took."""
+        if self.time_s is None and self.sample_rate_hz:
+            return self.sample_offset / self.sample_rate_hz
+        return self.time_s
 
     def later(self, count: int) -> "Frame":
         """The frame `count` places after this one."""
@@ -70,28 +78,35 @@ class FrameReader:
         self._item = 0
         self._frame = Frame(0, snapshots, snapshots, snapshots, snapshots)
         self._ahead: deque[tuple[int, Frame]] = deque()
+        self._moves: deque[gr.tag_t] = deque()
         self._read_to = 0
 
-    def look(self, block: gr.basic_block, first: int, end: int) -> list[gr.tag_t]:
-        """Read the tags of the items from `first` up to `end`. Returns new ones of other keys."""
-        others = []
+    def read_tags(self, block: gr.basic_block, first: int, end: int) -> None:
+        """Read the tags of the items from `first` up to `end`, unless that has been done."""
         tags = block.get_tags_in_range(0, max(first, self._read_to), end)
         self._read_to = end
         for tag in sorted(tags, key=lambda tag: tag.offset):
             if pmt.eq(tag.key, FRAME_TAG):
                 self._ahead.append((tag.offset, Frame(**from_pmt(tag.value))))
-            else:
-                others.append(tag)
-        return others
+            elif pmt.eq(tag.key, MOTION_TAG):
+                self._moves.append(tag)
+
+    def recorded_moves(self, item: int) -> list[gr.tag_t]:
+        """A replay's ``madoa_motion`` tags, up to those of `item`. Each is given once."""
+        due = []
+        while self._moves and self._moves[0].offset <= item:
+            due.append(self._moves.popleft())
+        return due
 
     def frame(self, item: int) -> Frame:
-        """Describe an item that has been looked at. Calls must not go back."""
+        """Describe an item whose tags have been read. Calls must not go back."""
         while self._ahead and self._ahead[0][0] <= item:
             self._item, self._frame = self._ahead.popleft()
         return self._frame.later(item - self._item)
 
     def unbroken(self, item: int, most: int) -> int:
         """How many frames from `item` on may be merged, up to `most`. Call `frame` first."""
+        most = next((min(most, t.offset - item) for t in self._moves if t.offset > item), most)
         for tagged, frame in self._ahead:
             if tagged >= item + most:
                 break

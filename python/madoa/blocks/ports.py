@@ -7,7 +7,7 @@ import pmt
 from gnuradio import gr
 
 
-def waiting(block: gr.basic_block, port: Any, first: Any) -> Iterator[Any]:
+def queued_messages(block: gr.basic_block, port: Any, first: Any) -> Iterator[Any]:
     """`first`, then every message queued behind it.
 
     The scheduler takes the interpreter's lock once for each message, and behind a busy Python block
@@ -18,7 +18,7 @@ def waiting(block: gr.basic_block, port: Any, first: Any) -> Iterator[Any]:
         first = block.delete_head_nowait(port)
 
 
-def listen(block: gr.basic_block, name: str, handler: Any) -> Any:
+def input_port(block: gr.basic_block, name: str, handler: Any) -> Any:
     """Add an input port, whose handler must be a method of the block, and return its symbol."""
     port = pmt.intern(name)
     block.message_port_register_in(port)
@@ -26,14 +26,14 @@ def listen(block: gr.basic_block, name: str, handler: Any) -> Any:
     return port
 
 
-def outlet(block: gr.basic_block, name: str) -> Any:
+def output_port(block: gr.basic_block, name: str) -> Any:
     """Add an output port, and return its symbol."""
     port = pmt.intern(name)
     block.message_port_register_out(port)
     return port
 
 
-class Complaints:
+class ThrottledLog:
     """Counts problems, and logs the 1st, 10th, 100th and so on, so that none floods the console."""
 
     def __init__(self, block: gr.basic_block) -> None:
@@ -44,3 +44,6 @@ class Complaints:
         self.count += 1
         if str(self.count).rstrip("0") == "1":
             self._logger.warn(f"{problem}" + f" ({self.count} so far)" * (self.count > 1))
+
+
+waiting, listen, outlet, Complaints = queued_messages, input_port, output_port, ThrottledLog

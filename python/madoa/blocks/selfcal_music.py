@@ -2,13 +2,11 @@
 
 import os
 import time
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from ..io import atomic
@@ -17,23 +15,16 @@ from ..io.config.array_file import as_array
 from ..model import checks
 from ..model.array import Array
 from ..model.sector import Range
-from ..tracking.batching import BATCH_S, Pace
-from ..tracking.geometry_records import Surveyor
-from ..tracking.motion import MOVING, SETTLED, Motion
-from ..tracking.settling import Gate
-from ..tracking.stream_estimator import Finder, Settings
+from ..tracking.frame_result import FrameResult
+from ..tracking.settling import SettlingCheck, StreamClock
+from ..tracking.stream_estimator import Settings, StreamEstimator
 from ..tracking.tracker import Tracker
-from . import findings
-from .frames import Frame, FrameReader
-from .messages import from_pmt, to_pmt
-from .ports import Complaints, listen, outlet
-
-WHEN_BEHIND = ("wait", "merge", "skip")
-
-_MOTION_TAG = pmt.intern("madoa_motion")
-# Frames wait here during a long search, so that the radio need not.
-_BUFFER_BYTES = 1 << 24
-_BUFFER_FRAMES = 1 << 14
+from .frame_queue import FrameQueue
+from .frames import Frame
+from .messages import to_pmt
+from .motion_ports import MotionPorts
+from .ports import ThrottledLog, input_port, output_port
+from .result_ports import ResultPorts
 
 
 class selfcal_music(gr.basic_block):
@@ -60,6 +51,7 @@ class selfcal_music(gr.basic_block):
         latency_s: the longest time from an antenna to this block while nothing is backed up.
         backlog_s: the most signal that drivers and sockets can hold.
         buffer_samples: the most samples that the flowgraph holds ahead of the accumulator.
+        frames_per_s: the frame rate, if it is known. The input then needs a smaller buffer.
     """
 
     def __init__(
@@ -80,6 +72,7 @@ class selfcal_music(gr.basic_block):
         latency_s: float = 0.5,
         backlog_s: float = 10.0,
         buffer_samples: int = 65536,
+        frames_per_s: float | None = None,
     ) -> None:
         array = as_array(array)
         if channels not in (None, array.channels):
@@ -87,43 +80,39 @@ class selfcal_music(gr.basic_block):
                 f"channels is {channels}, but the array has {array.channels} antennas; set "
                 "channels to that here and upstream, or use the right array"
             )
-        if when_behind not in WHEN_BEHIND:
-            raise ValueError(f"when_behind must be wait, merge or skip, not {when_behind!r}")
-        self._when_behind = when_behind
         self._points = checks.whole("spectrum_points", spectrum_points, 0, 1 << 16)
-        self._snapshots = checks.whole("snapshots", snapshots, 1)
         self._offset_hz = checks.real("frequency_offset_hz", frequency_offset_hz)
         self._settings = Settings(sources, method, azimuth_deg, elevation_deg, bool(track))
         self._settings.sector(array)
         self._state_path = state_path
-        self._tracker = _tracker(array, self._settings, state_path)
-        self._finder = Finder(self._tracker, self._settings)
-        self._surveyor = Surveyor(array, Gate(latency_s, backlog_s, buffer_samples))
+        tracker = _tracker(array, self._settings, state_path)
+        self._estimator = StreamEstimator(tracker, self._settings)
         spectra = [(np.float32, (self._points,))] if self._points else None
         gr.basic_block.__init__(
             self, "selfcal_music", [(np.complex64, (array.channels**2,))], spectra
         )
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._ask_for_buffer()
-        self._pace = Pace()
-        self._reader = FrameReader(self._snapshots)
-        self._replayed: deque[gr.tag_t] = deque()
-        self._counts = dict.fromkeys(("bad_frames", "merged_frames", "skipped_frames"), 0)
+        snapshots = checks.whole("snapshots", snapshots, 1)
+        self._queue = FrameQueue(self, (array.channels,) * 2, when_behind, snapshots, self._skip)
+        self._queue.reserve(frames_per_s and checks.positive("frames_per_s", frames_per_s))
+        self._clock = StreamClock()
+        settling = SettlingCheck(latency_s, backlog_s, buffer_samples)
+        self._moves = MotionPorts(self, self._estimator, settling)
+        self._results = ResultPorts(self)
+        self._motion = input_port(self, "motion", self._on_motion)
+        self._status = output_port(self, "status")
+        self._skipped = ThrottledLog(self)
         self._is_skipping = False
-        self._bad_frames, self._bad_messages = Complaints(self), Complaints(self)
-        self._motion = listen(self, "motion", self._on_motion)
-        self._findings = findings.Findings(self)
-        self._geometry, self._status = outlet(self, "geometry"), outlet(self, "status")
 
     @property
     def array(self) -> Array:
         """The array as it is now, after any retune or new layout."""
-        return self._finder.array
+        return self._estimator.array
 
     @property
     def counts(self) -> dict[str, int]:
         """The ``bad_frames``, ``merged_frames`` and ``skipped_frames`` so far."""
-        return dict(self._counts)
+        return dict(self._queue.counts)
 
     def set_sources(self, sources: int | None) -> None:
         self._change(sources=sources)
@@ -136,17 +125,17 @@ class selfcal_music(gr.basic_block):
 
     def start(self) -> bool:
         self.set_relative_rate(1, 1)
-        self._findings.find_listeners()
+        self._results.find_connections()
         if self.nitems_read(0) == 0:
-            self._reader = FrameReader(self._snapshots)
-            self._replayed.clear()
+            self._queue.restart()
+            self._clock = StreamClock()
         return True
 
     def stop(self) -> bool:
-        self._ask_for_buffer()
+        self._queue.reserve()
         if self._state_path:
             try:
-                self._tracker.save(self._state_path)
+                self._estimator.tracker.save(self._state_path)
             except OSError as error:
                 self.logger.error(f"the tracker's state was not saved: {error}")
         return True
@@ -155,43 +144,30 @@ class selfcal_music(gr.basic_block):
         return [1] * ninputs
 
     def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        # News of a move must be heard before any frame that arrived after it.
+        # A motion message must be handled before any frame that arrived after it.
         if not self.empty_p(self._motion):
             return 0
-        arrived_s = time.monotonic()
-        channels = self.array.channels
-        matrices = inputs[0].reshape(-1, channels, channels)
-        first, count = self.nitems_read(0), len(matrices)
-        tags = self._reader.look(self, first, first + count)
-        self._replayed.extend(tag for tag in tags if pmt.eq(tag.key, _MOTION_TAG))
-        room = len(outputs[0]) if self._points else count
-        done = made = 0
-        while done < count and made < room:
-            began_s = time.monotonic()
-            left_s = arrived_s + BATCH_S - began_s
-            frame, size = self._reader.frame(first + done), 1
-            self._take_replayed(first + done, frame)
-            if self._when_behind != "wait":
-                size = self._group(frame, first + done, count - done, left_s, room - made)
-            if done and size == 1 and left_s < 0:
-                break
-            queued = (count - done - size) * frame.step
+        arrived_s, made = time.monotonic(), 0
+        room = len(outputs[0] if self._points else inputs[0])
+        for R, frame, recorded_moves, queued_samples in self._queue.take(inputs[0], room):
+            for tag in recorded_moves:
+                self._moves.on_recorded_move(tag, frame)
             try:
-                R, frame = self._combine(matrices[done : done + size], frame)
-                self._follow(frame, arrived_s, queued)
-                made += self._estimate(R, frame, outputs[0][made] if self._points else None)
+                frequency_hz = frame.frequency_hz and frame.frequency_hz + self._offset_hz
+                self._moves.advance(frame, frequency_hz, arrived_s, queued_samples)
+                if (result := self._estimate(R, frame, arrived_s)) is None:
+                    continue
+                if self._points:
+                    outputs[0][made] = result.spectrum_db(self._points)
+                    made += 1
             except ValueError as error:
-                self._report(frame, str(error))
-            done += size
-            self._pace.spent(time.monotonic() - began_s)
-        self.consume(0, done)
-        return made if self._points else 0
-
-    def _ask_for_buffer(self) -> None:
-        """The scheduler gives an input room for twice the decimation claimed before the start."""
-        if self._when_behind != "wait":
-            frames = _BUFFER_BYTES // (8 * self.array.channels**2)
-            self.set_relative_rate(1, min(frames, _BUFFER_FRAMES) // 2)
+                self._skip(frame, str(error))
+                continue
+            if self._is_skipping:
+                self._send_status(frame, "running")
+            self._results.send(result)
+        self.consume(0, self._queue.consumed)
+        return made
 
     def _change(self, **changes: Any) -> None:
         settings = replace(self._settings, **changes)
@@ -199,94 +175,47 @@ class selfcal_music(gr.basic_block):
         self._settings = settings
 
     def _on_motion(self, message: Any) -> None:
-        try:
-            motion = Motion.read(from_pmt(message), self.array.channels)
-        except ValueError as error:
-            self._bad_messages.add(f"motion message ignored: {error}")
-        else:
-            self._surveyor.hear(motion, time.monotonic())
+        self._moves.on_motion(message)
 
-    def _take_replayed(self, item: int, frame: Frame) -> None:
-        while self._replayed and self._replayed[0].offset <= item:
-            try:
-                record = from_pmt(self._replayed.popleft().value)
-                offset = checks.whole("sample_offset", record.get("sample_offset"), 0)
-            except ValueError as error:
-                self._bad_messages.add(f"recorded move ignored: {error}")
-                continue
-            # Behind a decimating filter the recording's count runs ahead of this stream's.
-            record["sample_offset"] = min(offset, frame.sample_offset + frame.length - 1)
-            record["state"] = SETTLED if str(record.get("state")) == SETTLED else MOVING
-            self._finder.schedule(record)
-
-    def _group(self, frame: Frame, item: int, waiting: int, left_s: float, room: int) -> int:
-        period_s = frame.step / frame.sample_rate_hz if frame.sample_rate_hz else 0.0
-        size = self._pace.group(waiting, period_s, left_s, room)
-        if self._replayed:
-            size = min(size, self._replayed[0].offset - item)
-        return self._reader.unbroken(item, size)
-
-    def _combine(self, matrices: np.ndarray, first: Frame) -> tuple[np.ndarray, Frame]:
-        """One matrix that stands for all of these, and its frame."""
-        count = len(matrices)
-        if count == 1:
-            return matrices[0], first
-        if self._when_behind == "skip":
-            self._counts["skipped_frames"] += count - 1
-            return matrices[-1], first.later(count - 1)
-        power = np.einsum("nmm->n", matrices.real)
-        sound = np.isfinite(power) & (power > 0)
-        if sound.all():
-            self._counts["merged_frames"] += count - 1
-            return matrices.mean(axis=0, dtype=complex), first.merged(count)
-        used = int(np.flatnonzero(sound)[-1]) if sound.any() else 0
-        spoilt = count - max(int(sound.sum()), 1)
-        if spoilt:
-            self._report(first, "R holds zeros, NaN or Inf", spoilt)
-        self._counts["skipped_frames"] += count - 1 - spoilt
-        return matrices[used], first.later(used)
-
-    def _follow(self, frame: Frame, arrived_s: float, queued: int) -> None:
-        finder = self._finder
-        for record in self._surveyor.records(frame, arrived_s, queued):
-            finder.schedule(record)
-        frequency_hz = frame.frequency_hz and frame.frequency_hz + self._offset_hz
-        start, end = frame.sample_offset - frame.memory, frame.sample_offset + frame.length
-        for applied in finder.advance(start, end, frequency_hz):
-            message = to_pmt({"epoch": finder.epoch, "time_s": frame.time_s, **applied})
-            self.message_port_pub(self._geometry, message)
-        if finder.settings is not self._settings:
-            finder.configure(self._settings)
-
-    def _estimate(self, R: np.ndarray, frame: Frame, spectrum: np.ndarray | None) -> bool:
-        """Whether the frame gave a result."""
+    def _estimate(self, R: np.ndarray, frame: Frame, arrived_s: float) -> FrameResult | None:
+        estimator = self._estimator
+        if estimator.settings is not self._settings:
+            estimator.configure(self._settings)
         if not R[0, 0] and not R.any():
             raise ValueError("R is all zeros; check that the radio streams and its gain is set")
-        finder = self._finder
-        if not finder.moving:
-            found = finder.update(R, frame.snapshots, frame.fresh)
-        elif (partial := finder.directions(R, frame.snapshots)) is not None:
+        if not estimator.moving:
+            found = estimator.update(R, frame.snapshots, frame.fresh)
+        elif (partial := estimator.update_moving(R, frame.snapshots)) is not None:
             found = partial
         else:
-            return False
-        if spectrum is not None:
-            spectrum[:] = findings.spectrum(found, R, finder, len(spectrum))
-        if self._is_skipping:
-            self._tell(frame, "running")
-        self._findings.send(found, R, frame, finder, self._counts)
-        return True
+            return None
+        return FrameResult(
+            found,
+            estimator.array,
+            estimator.sector,
+            estimator.usable_part(R),
+            frame.sample_offset,
+            frame.time_s,
+            arrived_s if frame.stream_s is None else frame.stream_s,
+            self._clock.middle_s(frame, arrived_s),
+            frame.snapshots,
+            estimator.epoch,
+            estimator.moving,
+            estimator.move_m,
+            self._queue.counts,
+        )
 
-    def _report(self, frame: Frame, reason: str, count: int = 1) -> None:
-        self._counts["bad_frames"] += count
-        self._bad_frames.add(f"frame at sample {frame.sample_offset} skipped: {reason}")
+    def _skip(self, frame: Frame, reason: str, count: int = 1) -> None:
+        self._queue.count("bad_frames", count)
+        self._skipped.add(f"frame at sample {frame.sample_offset} skipped: {reason}")
         if not self._is_skipping:
-            self._tell(frame, "skipping", reason)
+            self._send_status(frame, "skipping", reason)
 
-    def _tell(self, frame: Frame, state: str, reason: str | None = None) -> None:
+    def _send_status(self, frame: Frame, state: str, reason: str | None = None) -> None:
         self._is_skipping = state == "skipping"
         place = {"sample_offset": frame.sample_offset, "time_s": frame.time_s}
-        fields = {"state": state, "reason": reason, "epoch": self._finder.epoch}
-        self.message_port_pub(self._status, to_pmt(fields | place | self._counts))
+        fields = {"state": state, "reason": reason, "epoch": self._estimator.epoch}
+        self.message_port_pub(self._status, to_pmt(fields | place | self._queue.counts))
 
 
 def _tracker(array: Array, settings: Settings, state_path: PathLike) -> Tracker:

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-from contextlib import ExitStack
 from pathlib import Path
 
 from ..io.config import units
@@ -25,19 +24,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     live = load_live(args.file)
-    from ..live.outputs import Outputs  # GNU Radio is slow to load, and a mistake need not wait.
-    from ..live.station import Station
+    live = live.with_outputs(log=args.log, recording=args.recording, overwrite=args.overwrite)
+    from ..live.station import Station  # GNU Radio is slow to load, and a mistake need not wait.
     from .terminal.session import conclude, operate
 
-    flags = {key: value for key in ("log", "recording", "overwrite") if (value := vars(args)[key])}
-    options = live.outputs.options | flags
-    if args.overwrite and live.calibration:
-        live.calibration.options["overwrite"] = True
-    station = Station(live, options)
-    with ExitStack() as files:
-        outputs = Outputs(options, live.heading_deg, args.json, files)
-        operate(station, outputs, args.duration or math.inf, options.get("status", True))
-    conclude(station, outputs, not args.json, "elevation_deg" in live.estimator.options)
+    station = Station(live)
+    operate(station, args.duration or math.inf, args.json, live.outputs.options.get("status", True))
+    conclude(station, not args.json)
     return 0
 
 

@@ -64,6 +64,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except KeyboardInterrupt:
         return 130
+    except FileExistsError as error:
+        _report(
+            prefix, f"{error.filename}: already exists; choose another name, or add --overwrite"
+        )
     except OSError as error:
         _report(prefix, f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ValueError, RuntimeError, ImportError, MemoryError) as error:

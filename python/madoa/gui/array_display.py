@@ -7,7 +7,7 @@ from gnuradio import gr
 from PyQt5.QtWidgets import QApplication
 
 from ..blocks.messages import from_pmt
-from ..blocks.ports import Complaints, listen
+from ..blocks.ports import ThrottledLog, input_port
 from ..model import checks
 from ..tracking.motion import Fields
 from .dashboard import Dashboard
@@ -34,11 +34,11 @@ class array_display(gr.basic_block):
                 "QT GUI, and in a script make a QApplication first"
             )
         gr.basic_block.__init__(self, "array_display", None, None)
-        self._complaints = Complaints(self)
-        self._dashboard = Dashboard(str(title), history_s, period_s, self._complaints.add)
-        listen(self, "view", self._on_view)
-        listen(self, "status", self._on_status)
-        listen(self, "health", self._on_health)
+        self._ignored = ThrottledLog(self)
+        self._dashboard = Dashboard(str(title), history_s, period_s, self._ignored.add)
+        input_port(self, "view", self._on_view)
+        input_port(self, "status", self._on_status)
+        input_port(self, "health", self._on_health)
 
     def qwidget(self) -> Dashboard:
         """The QWidget to add to a layout, or to show on its own."""
@@ -57,4 +57,4 @@ class array_display(gr.basic_block):
         try:
             leave(from_pmt(message))
         except ValueError as error:
-            self._complaints.add(f"message ignored: {error}")
+            self._ignored.add(f"message ignored: {error}")

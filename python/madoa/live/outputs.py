@@ -1,6 +1,5 @@
-"""Where each frame's result goes: logs and ZeroMQ."""
+"""Where each record is written: a log and ZeroMQ."""
 
-import sys
 import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
@@ -12,48 +11,38 @@ import zmq
 from ..blocks.messages import to_pmt
 from ..io.result_log import CsvLog, Fields, JsonLog, open_log
 
+# How long the last messages may take to leave once the station has stopped.
+_LINGER_MS = 500
+
 
 class Outputs:
-    """Writes to all of them. One that fails is reported and closed, and the others go on.
+    """Writes to all of them. A log that fails is reported and closed, and the rest goes on.
 
     Attributes:
-        frames, last: how many were written, and the last one's fields.
-        failure: the first error.
+        error: why the log stopped, if it did.
     """
 
-    def __init__(
-        self, options: Mapping[str, Any], heading_deg: float | None, as_json: bool, files: ExitStack
-    ) -> None:
-        self.frames = 0
-        self.last: dict[str, Any] | None = None
-        self.failure: OSError | None = None
-        self._heading_deg = heading_deg
-        self._printed = JsonLog(sys.stdout) if as_json else None
-        self._writers: list[JsonLog | CsvLog | _Publisher] = []
-        if "zeromq" in options:
-            self._writers.append(_Publisher(options["zeromq"], files))
+    def __init__(self, options: Mapping[str, Any], files: ExitStack) -> None:
+        self.error: OSError | None = None
+        self._publisher = _Publisher(options["zeromq"], files) if "zeromq" in options else None
+        self._log: JsonLog | CsvLog | None = None
         if "log" in options:
-            self._log_file = files.enter_context(ExitStack())
+            self._log_file, self._log_name = files.enter_context(ExitStack()), str(options["log"])
             log = open_log(options["log"], options.get("overwrite", False))
-            self._writers.append(self._log_file.enter_context(log))
-            self._log_name = str(options["log"])
+            self._log = self._log_file.enter_context(log)
 
-    def write(self, fields: dict[str, Any]) -> None:
-        fields.pop("positions_m", None)
-        if self._heading_deg is not None:
-            fields["bearing_deg"] = (self._heading_deg + 90 - fields["azimuth_deg"]) % 360
-        self.frames, self.last = self.frames + 1, fields
-        for writer in list(self._writers):
-            try:
-                writer.write(fields)
-            except OSError as error:
-                self.failure = OSError(error.errno, error.strerror, self._log_name)
-                self._writers.remove(writer)
-                with suppress(OSError):
-                    self._log_file.close()
-                warnings.warn(f"{self._log_name} has stopped: {error.strerror}", stacklevel=1)
-        if self._printed:
-            self._printed.write(fields)
+    def write(self, record: Fields) -> None:
+        if self._publisher:
+            self._publisher.write(record)
+        if self._log is None:
+            return
+        try:
+            self._log.write(record)
+        except OSError as error:
+            self._log, self.error = None, OSError(error.errno, error.strerror, self._log_name)
+            with suppress(OSError):
+                self._log_file.close()
+            warnings.warn(f"{self._log_name} has stopped: {error.strerror}", stacklevel=1)
 
 
 class _Publisher:
@@ -61,12 +50,12 @@ class _Publisher:
 
     def __init__(self, address: str, files: ExitStack) -> None:
         self._socket = files.enter_context(files.enter_context(zmq.Context()).socket(zmq.PUB))
-        self._socket.linger = 500
+        self._socket.linger = _LINGER_MS
         try:
             self._socket.bind(address)
         except zmq.ZMQError as error:
             reason = zmq.strerror(error.errno)
             raise ValueError(f"cannot publish on {address} ({reason}); choose another") from None
 
-    def write(self, fields: Fields) -> None:
-        self._socket.send(pmt.serialize_str(to_pmt(fields)))
+    def write(self, record: Fields) -> None:
+        self._socket.send(pmt.serialize_str(to_pmt(record)))

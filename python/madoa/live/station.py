@@ -1,212 +1,185 @@
-"""The flowgraph that a live file describes."""
+"""A direction finder that runs as a live file describes."""
 
 import math
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any
 
-from gnuradio import gr
+from ..io.atomic import PathLike
+from ..io.config.live_file import LiveFile, load_live
+from ..model.array import Array
+from ..tracking.frame_result import FrameResult
+from .commands import Commands, obey
+from .flowgraph import Flowgraph
+from .latest import Latest, Record
+from .outputs import Outputs
+from .record_queue import RecordQueue
+from .status import StationStatus
 
-from ..blocks.ape_publisher import ape_publisher
-from ..blocks.band_filter import band_filter
-from ..blocks.channel_calibration import channel_calibration
-from ..blocks.covariance_accumulator import covariance_accumulator
-from ..blocks.grbl_actuator import grbl_actuator
-from ..blocks.messages import from_pmt
-from ..blocks.ports import listen
-from ..blocks.result_queue import result_queue
-from ..blocks.selfcal_music import selfcal_music
-from ..blocks.sigmf_sink import sigmf_sink
-from ..blocks.sim_actuator import sim_actuator
-from ..channels.calibration import allowing_for_pilot
-from ..io.config.calibration_file import load_calibration
-from ..io.config.live_file import LiveFile, Part
-from .sources import open_source
-
-_FRAMES_PER_S, _LEAST_SNAPSHOTS, _SNAPSHOTS_WITHOUT_RATE = 20, 256, 65536
-_FRAME = ("snapshots", "overlap", "forgetting")
-_POLICY = ("gain", "dead_band_m", "significance", "frames", "max_step_m", "min_spacing_m")
-_LIMITS = ("travel_m", "axes")
-_KRAKEN_LATENCY_S = 2.0
-_DISK_WAIT_S = 10.0
-_QUEUE_S = 30.0
+# A reader of a radio's results may fall this far behind: 100 s at the default frame rate.
+_QUEUED_RECORDS = 2048
+# How soon the station's thread notices that it should stop.
+_POLL_S = 0.05
 
 
-class Station(gr.top_block):
-    """Source, calibration, band, accumulator, estimator and motors, ready to start.
+class Station:
+    """The radio, estimator, motors and outputs of a live file, as ``madoa live`` runs them.
 
-    Attributes:
-        source, estimator, results: always there.
-        calibration, publisher, actuator, recorder: None unless the file asks for them.
+        with madoa.Station.load("live.yaml") as station:
+            for record in station.results():
+                print(record["azimuth_deg"])
+
+    The file's outputs are written whether or not anything reads `results`. Leaving the ``with``
+    stops the motors, completes the files, and raises `error` if there is one. A station runs once.
     """
 
-    def __init__(self, live: LiveFile, outputs: Mapping[str, Any]) -> None:
-        super().__init__("madoa live")
+    def __init__(self, live: LiveFile) -> None:
         self._live = live
-        method = self._calibration_part()
-        self.array = live.array
-        if method and _rests_on_pilot(method, live.array.channels):
-            self.array = allowing_for_pilot(live.array)
-        self.source, rate_hz = open_source(live)
-        self._tail = self.source
-        self._health = _Latest()
-        self.calibration = self._add_calibration(method) if method else None
-        if live.band:
-            rate_hz = self._add_band(live.band, rate_hz)
-        self.recorder = None
-        if "recording" in outputs:
-            overwrite = outputs.get("overwrite", False)
-            self.recorder = sigmf_sink(outputs["recording"], self.array, overwrite=overwrite)
-            self._feed(self.recorder)
-        self._add_estimator(live.estimator, rate_hz)
-        self.publisher: ape_publisher | None = None
-        self.actuator: Any = None
-        if live.actuator:
-            self._add_motors(live.actuator)
+        source = live.source
+        # A recording is played as fast as it can be, and none of its frames may be lost.
+        is_endless = source.options.get("repeat", source.kind != "sigmf")
+        capacity = _QUEUED_RECORDS if is_endless else None
+        self._from_estimator = RecordQueue[FrameResult](capacity)
+        self._to_reader = RecordQueue[Record](capacity)
+        self._graph: Flowgraph | None = Flowgraph(live, self._from_estimator.put)
+        self._last_status = self._graph.status()
+        self._latest = Latest()
+        self._outputs: Outputs | None = None
+        self._failure: Exception | None = None
+        self._stopping = threading.Event()
+        self._thread: threading.Thread | None = None
+
+    @classmethod
+    def load(
+        cls,
+        path: PathLike,
+        *,
+        log: PathLike | None = None,
+        recording: PathLike | None = None,
+        overwrite: bool = False,
+    ) -> "Station":
+        """Read a live file and open its radio. The keywords override the file's ``outputs``."""
+        live = load_live(path)
+        return cls(live.with_outputs(log=log, recording=recording, overwrite=overwrite))
 
     @property
-    def health(self) -> dict[str, Any]:
-        """The calibration block's last report on the channels, if there is one."""
-        return self._health.fields
+    def array(self) -> Array:
+        """The array as it is now, after any retune or new layout."""
+        return self._status().array
+
+    @property
+    def running(self) -> bool:
+        """From `start` until `stop`, or until a recording has been played to its end."""
+        return self._thread is not None and self._thread.is_alive()
+
+    @property
+    def problem(self) -> str | None:
+        """Why no frames are being estimated at present, if that is known."""
+        return self._status().problem
+
+    @property
+    def error(self) -> Exception | None:
+        """What ended the source, the recording or the log early, if anything did."""
+        status, log_error = self._status(), self._outputs.error if self._outputs else None
+        return self._failure or status.source_error or status.recording_error or log_error
 
     @property
     def counts(self) -> dict[str, int]:
         """Every fault and loss so far, by name."""
-        counts = {**getattr(self.source, "counts", {}), **self.estimator.counts}
-        return counts | {"unreported_frames": self.results.dropped}
+        unreported = self._from_estimator.dropped + self._to_reader.dropped
+        return self._status().counts | {"unreported_frames": unreported}
 
-    @property
-    def is_flowing(self) -> bool:
-        """False once a recording has been played to its end."""
-        return self._waiter.is_alive()
+    def results(self, duration_s: float | None = None) -> Iterator[Record]:
+        """Each frame's record, in order, until the station stops or `duration_s` has passed.
 
-    def begin(self) -> None:
-        self.start()
-        self._waiter = threading.Thread(target=self.wait, daemon=True)
-        self._waiter.start()
-
-    def finish(self) -> float:
-        """Stop, and return the last offset at which a frame lies whole in the recording."""
-        if self.recorder:
-            # Stopping drops what waits in buffers, so the disk is first let catch up.
-            wanted, until = self._accumulator.nitems_read(0), time.monotonic() + _DISK_WAIT_S
-            while self.recorder.samples < wanted and time.monotonic() < until:
-                if self.recorder.error:
-                    break
-                time.sleep(0.01)
-        self.stop()
-        self._waiter.join()
-        self.results.flush()
-        if self.recorder is None:
-            return math.inf
-        self.recorder.close()
-        return math.inf if self.recorder.error else self.recorder.samples - self._snapshots
-
-    def _feed(self, block: Any) -> None:
-        for m in range(self.array.channels):
-            self.connect((self._tail, m), (block, m))
-
-    def _calibration_part(self) -> Part | None:
-        source, part = self._live.source, self._live.calibration
-        switches = source.kind == "sigmf" or bool(source.options.get("reference_setting"))
-        if part is None and source.kind in ("sigmf", "simulator"):
-            return None
-        with (part or source).blame():
-            if part is None and source.kind == "soapy" and not switches:
-                raise ValueError(
-                    "most radios need their channels calibrated; give a reference_setting, or add "
-                    "a calibration section, with 'method: none' if the channels are alike already"
-                )
-            if part and part.kind in ("switched", "timed") and not switches:
-                raise ValueError(
-                    f"the method {part.kind} needs a source with a reference_setting; without a "
-                    "switch, use manual or pilot"
-                )
-        return part or Part("switched" if switches else "none", {}, source.blame)
-
-    def _add_calibration(self, part: Part) -> channel_calibration:
-        with part.blame():
-            block = channel_calibration(self.array, part.kind, **part.options)
-        self._feed(block)
-        self._tail = block
-        self.msg_connect(block, "health", self._health, "in")
-        if self._live.source.kind == "soapy":
-            self.msg_connect(block, "reference", self.source, "command")
-        return block
-
-    def _add_band(self, part: Part, rate_hz: float | None) -> float:
-        with part.blame():
-            if rate_hz is None:
-                raise ValueError("a filter needs the source's sample_rate_hz; state it there")
-            band = band_filter(self.array.channels, rate_hz, **part.options)
-        self._feed(band)
-        self._tail = band
-        return band.sample_rate_hz
-
-    def _add_estimator(self, part: Part, rate_hz: float | None) -> None:
-        source = self._live.source
-        snapshots = _SNAPSHOTS_WITHOUT_RATE
-        if rate_hz:
-            snapshots = max(round(rate_hz / _FRAMES_PER_S), _LEAST_SNAPSHOTS)
-        options: dict[str, Any] = {"when_behind": "wait" if source.kind == "sigmf" else "merge"}
-        if source.kind == "kraken":
-            options["latency_s"] = _KRAKEN_LATENCY_S
-        options |= part.without(_FRAME)
-        with part.blame():
-            frame = {"snapshots": snapshots} | part.only(_FRAME)
-            self._snapshots = frame["snapshots"]
-            self._accumulator = covariance_accumulator(self.array.channels, **frame)
-            self.estimator = selfcal_music(self.array, **options)
-        if rate_hz:
-            self._limit_queue(rate_hz / (frame["snapshots"] - frame.get("overlap", 0)))
-        self._feed(self._accumulator)
-        self.connect(self._accumulator, self.estimator)
-        self.results = result_queue(lossy=source.options.get("repeat", source.kind != "sigmf"))
-        for port in ("doa", "ape"):
-            self.msg_connect(self.estimator, port, self.results, "results")
-        if self.recorder:
-            self.msg_connect(self.estimator, "geometry", self.recorder, "geometry")
-
-    def _limit_queue(self, frames_per_s: float) -> None:
-        """Memory grows until the ring of frames ahead of the estimator has gone round once.
-
-        The block knows no frame rate, so it claims a decimation that makes the ring long enough
-        for any. The scheduler makes room for twice the claim.
+        A record is a dictionary with the keys of the ``doa`` and ``ape`` messages, and NumPy arrays
+        in their shapes. A reader that falls far behind a radio misses the oldest.
         """
-        enough = math.ceil(_QUEUE_S * frames_per_s / 2)
-        self.estimator.set_relative_rate(1, min(self.estimator.relative_rate_d(), enough))
+        if self._thread is None:
+            raise RuntimeError("the station has not started; use it in a with, or call start()")
+        end_s = time.monotonic() + (math.inf if duration_s is None else duration_s)
+        while (left_s := end_s - time.monotonic()) > 0:
+            if (record := self._to_reader.get(None if left_s == math.inf else left_s)) is None:
+                return
+            yield record
 
-    def _add_motors(self, part: Part) -> None:
-        with part.blame():
-            if self._live.source.kind == "sigmf":
-                raise ValueError("a recording cannot show what a move does; remove the actuator")
-            if (part.kind == "simulated") != (self._live.source.kind == "simulator"):
-                raise ValueError("a simulated actuator and a simulator go only with each other")
-            policy = part.only([*_POLICY, *_LIMITS, "timeout_s"])
-            self.publisher = ape_publisher(self.array, **policy)
-            if part.kind == "grbl":
-                self.actuator = grbl_actuator(self.array, **part.without([*_POLICY, *_LIMITS]))
-            else:
-                self.actuator = sim_actuator(self.array, **part.without(_POLICY))
-                self.msg_connect(self.actuator, "move", self.source, "move")
-        self.msg_connect(self.estimator, "ape", self.publisher, "ape")
-        self.msg_connect(self.publisher, "correction", self.actuator, "correction")
-        for listener in (self.estimator, self.publisher):
-            self.msg_connect(self.actuator, "motion", listener, "motion")
+    def latest(self) -> list[Record]:
+        """The newest record of each band, in ascending frequency."""
+        return [dict(band.newest.record) for band in self._latest.bands()]
 
+    def command(self, line: str) -> None:
+        """Obey one of ``madoa live``'s commands, such as ``frequency 2.45 GHz`` or ``disarm``."""
+        if not self.running:
+            raise RuntimeError("the station is not running")
+        obey(self._commands(), line)
 
-def _rests_on_pilot(part: Part, channels: int) -> bool:
-    if part.kind == "file":
-        return bool(load_calibration(part.options["path"], channels).unseparated_channels)
-    return part.kind == "pilot"
+    def start(self) -> None:
+        """Open the outputs and start the radio."""
+        if self._thread is not None or self._graph is None:
+            raise RuntimeError("a station runs only once; load the file again")
+        with ExitStack() as files:
+            self._outputs = Outputs(self._live.outputs.options, files)
+            self._graph.start()
+            self._thread = threading.Thread(
+                target=self._run, args=(self._graph, files.pop_all()), name="station", daemon=True
+            )
+        self._thread.start()
 
+    def stop(self) -> None:
+        """Stop the motors and the radio, and complete the files. `results` still gives the rest."""
+        self._stopping.set()
+        if self._thread:
+            self._thread.join()
 
-class _Latest(gr.basic_block):
-    def __init__(self) -> None:
-        gr.basic_block.__init__(self, "latest", None, None)
-        self.fields: dict[str, Any] = {}
-        listen(self, "in", self._keep)
+    def __enter__(self) -> "Station":
+        self.start()
+        return self
 
-    def _keep(self, message: Any) -> None:
-        self.fields = from_pmt(message)
+    def __exit__(self, kind: type[BaseException] | None, *_: Any) -> None:
+        self.stop()
+        if kind is None and (error := self.error):
+            raise error
+
+    def _status(self) -> StationStatus:
+        graph = self._graph
+        return self._last_status if graph is None else graph.status()
+
+    def _commands(self) -> Commands:
+        graph = self._graph
+        return {} if graph is None else graph.commands()
+
+    def _run(self, graph: Flowgraph, files: ExitStack) -> None:
+        waiter = threading.Thread(target=graph.wait, daemon=True)
+        waiter.start()
+        try:
+            with files:
+                try:
+                    while waiter.is_alive() and not self._stopping.is_set():
+                        if result := self._from_estimator.get(_POLL_S):
+                            self._deliver(result)
+                    graph.wait_for_disk()
+                finally:
+                    graph.stop()
+                    waiter.join()
+                    last_offset = graph.close_recording()
+                # A frame that is not whole in the recording could not be replayed.
+                while result := self._from_estimator.get(0):
+                    if result.sample_offset <= last_offset:
+                        self._deliver(result)
+        except Exception as error:
+            self._failure = error
+        finally:
+            # Letting go of the flowgraph closes the radio, for the next station to open.
+            self._last_status, self._graph = graph.status(), None
+            self._to_reader.close()
+
+    def _deliver(self, result: FrameResult) -> None:
+        assert self._outputs is not None
+        record = result.record()
+        if (heading_deg := self._live.heading_deg) is not None:
+            record["bearing_deg"] = (heading_deg + 90 - record["azimuth_deg"]) % 360
+        self._outputs.write(record)
+        self._latest.add(result, record)
+        self._to_reader.put(dict(record))

@@ -29,9 +29,9 @@ def serial_numbers() -> Iterator[int]:
 def numbers(fields: Fields, key: str, *shape: int) -> np.ndarray:
     """A field's finite real numbers, in this shape."""
     value = np.asarray(fields.get(key))
-    count = math.prod(shape)
-    if value.dtype.kind not in "iuf" or value.size != count or not (np.abs(value) < 1e12).all():
-        raise ValueError(f"{key} must be {count} finite numbers")
+    size = math.prod(shape)
+    if value.dtype.kind not in "iuf" or value.size != size or not (np.abs(value) < 1e12).all():
+        raise ValueError(f"{key} must be {size} finite numbers")
     return value.astype(float).reshape(shape)
 
 
@@ -43,11 +43,11 @@ def listed(fields: Fields, key: str, channels: int) -> np.ndarray:
     return (np.arange(channels)[:, None] == value).any(axis=1)
 
 
-def _optional(fields: Fields, key: str, *shape: int) -> np.ndarray | None:
+def optional_numbers(fields: Fields, key: str, *shape: int) -> np.ndarray | None:
     return None if fields.get(key) is None else numbers(fields, key, *shape)
 
 
-def _count(fields: Fields, key: str, default: int | None = None) -> int:
+def count(fields: Fields, key: str, default: int | None = None) -> int:
     return checks.whole(key, fields.get(key, default), 0, 2**63)
 
 
@@ -90,12 +90,12 @@ class Evidence:
     def read(cls, fields: Fields, channels: int) -> "Evidence":
         return cls(
             _word(fields, "status", *Status),
-            _count(fields, "epoch"),
-            _count(fields, "sample_offset"),
+            count(fields, "epoch"),
+            count(fields, "sample_offset"),
             _time_s(fields),
             numbers(fields, "position_error_m", channels, 2),
             numbers(fields, "position_covariance_m2", channels, 2, 2),
-            _optional(fields, "positions_m", channels, 3),
+            optional_numbers(fields, "positions_m", channels, 3),
             listed(fields, "dead_channels", channels),
         )
 
@@ -114,11 +114,11 @@ class Correction:
     @classmethod
     def read(cls, fields: Fields, channels: int) -> "Correction":
         return cls(
-            _count(fields, "id"),
-            _count(fields, "epoch"),
+            count(fields, "id"),
+            count(fields, "epoch"),
             numbers(fields, "move_m", channels, 2),
-            _optional(fields, "positions_m", channels, 3),
-            _count(fields, "sample_offset", 0),
+            optional_numbers(fields, "positions_m", channels, 3),
+            count(fields, "sample_offset", 0),
             _time_s(fields),
         )
 
@@ -156,16 +156,16 @@ class Motion:
             raise ValueError(f"armed must be true or false, not {armed!r}")
         return cls(
             _word(fields, "state", MOVING, SETTLED, FAULT),
-            _count(fields, "sequence"),
-            _count(fields, "id"),
-            _count(fields, "epoch"),
+            count(fields, "sequence"),
+            count(fields, "id"),
+            count(fields, "epoch"),
             armed,
             numbers(fields, "travel_m", channels, 2),
             numbers(fields, "reach_m", channels, 2, 2),
             numbers(fields, "step_m", channels, 2),
-            _optional(fields, "move_m", channels, 2),
-            _optional(fields, "positions_m", channels, 3),
-            _count(fields, "sample_offset", 0),
+            optional_numbers(fields, "move_m", channels, 2),
+            optional_numbers(fields, "positions_m", channels, 3),
+            count(fields, "sample_offset", 0),
             _time_s(fields),
             str(fields["reason"]) if fields.get("reason") is not None else None,
         )

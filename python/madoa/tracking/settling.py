@@ -1,7 +1,7 @@
 """Find the first frame whose samples were all taken after the antennas came to rest.
 
 A radio knows nothing of a move, and samples wait in its driver, in sockets and in the scheduler, so
-the frames that arrive just after a move were taken before it. A frame is admitted when:
+the frames that arrive just after a move were taken before it. A frame counts as settled when:
 
 1. the scheduler's buffers have been emptied since the move. This holds at any speed, so it covers
    a simulator that runs faster than real time;
@@ -10,12 +10,13 @@ the frames that arrive just after a move were taken before it. A frame is admitt
    samples have passed than any driver holds.
 """
 
+import math
 from typing import Protocol
 
 from ..model import checks
 
-# How much slower than the computer's clock a radio's may run.
-_DRIFT = 1e-4
+# How much slower than the computer's clock a radio's may run: 100 ppm, as a poor crystal does.
+_CLOCK_DRIFT = 1e-4
 
 
 class Span(Protocol):
@@ -33,8 +34,45 @@ class Span(Protocol):
     def time_s(self) -> float | None: ...
 
 
-class Gate:
-    """Tell it of every frame as it arrives with `admits`, and of moves with `close` and `reopen`.
+class StreamClock:
+    """Places frames on the computer's clock, however long they have waited in buffers.
+
+    Counting samples gives each frame's time since the stream began. Its arrival time minus that is
+    the time at which the stream began, plus the frame's delay. The smallest such difference belongs
+    to a frame that waited in no buffer, so it is taken for the beginning. Losses that the radio's
+    time does not show only make the answer early.
+    """
+
+    def __init__(self) -> None:
+        self._last: Span | None = None
+        self._stream_s = 0.0
+        self._origin_s = math.inf
+
+    def start_s(self, span: Span, now_s: float) -> float | None:
+        """When the first sample of this frame, arriving now, was taken; None without a rate."""
+        last, self._last = self._last, span
+        if not span.sample_rate_hz:
+            return None
+        if last:
+            passed_s = max(span.sample_offset - last.sample_offset, 0) / span.sample_rate_hz
+            if span.time_s is not None and last.time_s is not None:
+                passed_s = max(passed_s, span.time_s - last.time_s)
+            self._stream_s += passed_s
+            self._origin_s += _CLOCK_DRIFT * passed_s
+        end_s = self._stream_s + span.length / span.sample_rate_hz
+        self._origin_s = min(self._origin_s, now_s - end_s)
+        return self._origin_s + self._stream_s
+
+    def middle_s(self, span: Span, now_s: float) -> float:
+        """Like `start_s`, for the frame's middle. Without a rate it is the time of arrival."""
+        start_s = self.start_s(span, now_s)
+        if start_s is None or not span.sample_rate_hz:
+            return now_s
+        return start_s + span.length / span.sample_rate_hz / 2
+
+
+class SettlingCheck:
+    """Ask `is_settled` of every frame as it arrives, and tell it when moves begin and end.
 
     Args:
         latency_s: the longest that a sample takes to get here when no buffer has a backlog.
@@ -46,28 +84,26 @@ class Gate:
         self._latency_s = checks.real("latency_s", latency_s, 0)
         self._backlog_s = checks.real("backlog_s", backlog_s, 0)
         self._buffer_samples = checks.whole("buffer_samples", buffer_samples, 0)
-        self._is_open = True
+        self._is_settled = True
         self._rest_s: float | None = None
         self._queue_end: int | None = None
-        self._last: Span | None = None
-        self._stream_s = 0.0
-        self._origin_s = float("inf")
+        self._last_offset = 0
+        self._clock = StreamClock()
 
-    def close(self) -> None:
-        """The antennas are about to move."""
-        self._is_open, self._rest_s = False, None
+    def move_began(self) -> None:
+        self._is_settled, self._rest_s = False, None
 
-    def reopen(self, now_s: float) -> None:
-        """The antennas have come to rest."""
-        self._is_open, self._rest_s, self._queue_end = False, now_s, None
+    def move_ended(self, now_s: float) -> None:
+        self._is_settled, self._rest_s, self._queue_end = False, now_s, None
 
-    def admits(self, span: Span, now_s: float, queued_samples: int = 0) -> bool:
-        """Whether this frame is evidence. `queued_samples` wait behind it, already in frames."""
-        if self._last and span.sample_offset < self._last.sample_offset:
+    def is_settled(self, span: Span, now_s: float, queued_samples: int = 0) -> bool:
+        """Whether this frame was taken at rest. `queued_samples` wait behind it, in frames."""
+        if span.sample_offset < self._last_offset:
             self._queue_end = None
-        earliest_s = self._taken_s(span, now_s)
-        if self._is_open or self._rest_s is None:
-            return self._is_open
+        self._last_offset = span.sample_offset
+        start_s = self._clock.start_s(span, now_s)
+        if self._is_settled or self._rest_s is None:
+            return self._is_settled
         if self._queue_end is None:
             # The accumulator may be part of the way through one frame more.
             self._queue_end = span.sample_offset + queued_samples + 2 * span.length
@@ -75,28 +111,9 @@ class Gate:
         waited_s = now_s - self._rest_s - self._latency_s
         if beyond < 0 or waited_s < 0:
             return False
-        if rate_hz := span.sample_rate_hz:
-            by_clock = earliest_s - span.memory / rate_hz >= self._rest_s
-            self._is_open = by_clock or beyond >= (self._backlog_s + self._latency_s) * rate_hz
+        if start_s is not None and (rate_hz := span.sample_rate_hz):
+            by_clock = start_s - self._latency_s - span.memory / rate_hz >= self._rest_s
+            self._is_settled = by_clock or beyond >= (self._backlog_s + self._latency_s) * rate_hz
         else:
-            self._is_open = waited_s >= self._backlog_s
-        return self._is_open
-
-    def _taken_s(self, span: Span, now_s: float) -> float:
-        """The earliest that the frame's first sample can have been taken, on the caller's clock.
-
-        The frame that arrived soonest after its place in the stream waited in no buffer, and fixes
-        the stream's origin. Losses that the radio's time does not show only make the answer early.
-        """
-        last, self._last = self._last, span
-        if not span.sample_rate_hz:
-            return -float("inf")
-        if last:
-            passed_s = max(span.sample_offset - last.sample_offset, 0) / span.sample_rate_hz
-            if span.time_s is not None and last.time_s is not None:
-                passed_s = max(passed_s, span.time_s - last.time_s)
-            self._stream_s += passed_s
-            self._origin_s += _DRIFT * passed_s
-        end_s = self._stream_s + span.length / span.sample_rate_hz
-        self._origin_s = min(self._origin_s, now_s - end_s)
-        return self._origin_s + self._stream_s - self._latency_s
+            self._is_settled = waited_s >= self._backlog_s
+        return self._is_settled

@@ -1,15 +1,4 @@
-"""Estimate frame after frame while the radio is retuned and the antennas move.
-
-A geometry record is a mapping, the fields of the estimator block's ``geometry`` message:
-
-    state           ``moving`` or ``settled``
-    sample_offset   the first sample to which that applies
-    epoch           the count of completed moves
-    move_m, std_m   2M numbers each: how far the antennas were told to go, and the doubt about it
-    positions_m     3M numbers: the nominal positions from here on
-
-The same frames and records give the same estimates, live or replayed.
-"""
+"""Estimate frame after frame while the radio is retuned and the antennas move."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -24,7 +13,8 @@ from ..estimation.result import Estimate
 from ..model.array import Array, array_without_warning
 from ..model.prior import BOUND_IN_SIGMAS
 from ..model.sector import Range, Sector
-from .motion import SETTLED, Fields, numbers
+from .geometry_records import GeometryRecord
+from .motion import SETTLED, Fields
 from .tracker import Tracker
 
 
@@ -44,8 +34,8 @@ class Settings:
         return check_settings(array, self.sources, self.method, *ranges)[0].sector
 
 
-class Finder:
-    """For each frame call `advance`, then `update` if not `moving`, or else `directions`.
+class StreamEstimator:
+    """For each frame call `advance`, then `update` if not `moving`, or else `update_moving`.
 
     Args:
         tracker: gives the array, and is told of every move whatever the method.
@@ -55,7 +45,9 @@ class Finder:
         move_m: the move under way, or else the last one.
     """
 
-    def __init__(self, tracker: Tracker, settings: Settings, records: Iterable[Fields] = ()):
+    def __init__(
+        self, tracker: Tracker, settings: Settings, records: Iterable[GeometryRecord] = ()
+    ) -> None:
         self.tracker = tracker
         self.epoch = 0
         self.moving = False
@@ -76,20 +68,22 @@ class Finder:
             azimuth_deg=settings.azimuth_deg,
             elevation_deg=settings.elevation_deg,
         )
-        self._fixed: Tracker | None = None
+        self._calibrated_only: Tracker | None = None
 
-    def schedule(self, record: Fields) -> None:
+    def schedule(self, record: GeometryRecord) -> None:
         """Add a record, which `advance` will apply."""
         self._records.append(record)
 
-    def advance(self, start: int, end: int, frequency_hz: float | None = None) -> list[Fields]:
+    def advance(
+        self, start: int, end: int, frequency_hz: float | None = None
+    ) -> list[GeometryRecord]:
         """Go on to a frame of the samples from `start` up to `end`. Returns the records applied."""
         if frequency_hz is not None and frequency_hz != self.array.frequency_hz:
             self._set_array(self.array.replace(frequency_hz=frequency_hz))
         applied = []
         while self._records:
             record = self._records[0]
-            if record["sample_offset"] > (start if record["state"] == SETTLED else end - 1):
+            if record.sample_offset > (start if record.state == SETTLED else end - 1):
                 break
             self._apply(self._records.popleft())
             applied.append(record)
@@ -103,20 +97,22 @@ class Finder:
         ranges = s.azimuth_deg, s.elevation_deg
         return estimate(R, self.array, snapshots, s.sources, s.method, *ranges)
 
-    def directions(self, R: ArrayLike, snapshots: float) -> Estimate | None:
+    def update_moving(self, R: ArrayLike, snapshots: float) -> Estimate | None:
         """The estimate of a frame taken during a move, from the calibrated antennas alone.
 
         It knows nothing of positions. None if those antennas are too few for the search.
         """
         array, fixed = self.array, list(self.array.calibrated)
-        if self._fixed is None:
+        if self._calibrated_only is None:
             ranges = self.sector.azimuth_deg, self.sector.elevation_deg
             try:
                 part = array_without_warning(array.positions_m[fixed], array.frequency_hz)
-                self._fixed = Tracker(part, self.settings.sources, *ranges)
+                self._calibrated_only = Tracker(part, self.settings.sources, *ranges)
             except ValueError:
                 return None
-        found = self._fixed.update(checked(R, array.channels)[np.ix_(fixed, fixed)], snapshots)
+        found = self._calibrated_only.update(
+            checked(R, array.channels)[np.ix_(fixed, fixed)], snapshots
+        )
         std_m = np.zeros((array.channels, 2))
         std_m[list(array.movable)] = array.error_bound_m / BOUND_IN_SIGMAS
         return replace(
@@ -129,22 +125,32 @@ class Finder:
             dead_channels=tuple(fixed[m] for m in found.dead_channels),
         )
 
-    def _apply(self, record: Fields) -> None:
-        self.moving, self.epoch = record["state"] != SETTLED, record.get("epoch", self.epoch)
-        channels = self.array.channels
-        given = record.get("move_m") is not None
-        self.move_m = numbers(record, "move_m", channels, 2) if given else None
+    def usable_part(self, R: np.ndarray) -> np.ndarray:
+        """A copy of the covariance; during a move, zero outside the calibrated antennas."""
+        if not self.moving:
+            return R.copy()
+        kept = np.isin(np.arange(len(R)), self.array.calibrated)
+        return R * np.outer(kept, kept)
+
+    def _apply(self, record: GeometryRecord) -> None:
+        self.moving, self.move_m = record.state != SETTLED, record.move_m
+        if record.epoch is not None:
+            self.epoch = record.epoch
         if self.moving:
             return
-        if self.move_m is not None:
-            std_m = None if record.get("std_m") is None else numbers(record, "std_m", channels, 2)
-            self.tracker.move(self.move_m, std_m)
-        if record.get("positions_m") is not None:
-            positions_m = numbers(record, "positions_m", channels, 3)
-            if not np.array_equal(positions_m, self.array.positions_m):
-                self._set_array(self.array.replace(positions_m=positions_m))
+        if record.move_m is not None:
+            self.tracker.move(record.move_m, record.std_m)
+        positions_m = record.positions_m
+        if positions_m is not None and not np.array_equal(positions_m, self.array.positions_m):
+            self._set_array(self.array.replace(positions_m=positions_m))
 
     def _set_array(self, array: Array) -> None:
         self.sector = self.settings.sector(array)
         self.tracker.set_array(array)
-        self._fixed = None
+        self._calibrated_only = None
+
+
+class Finder(StreamEstimator):
+    def __init__(self, tracker: Tracker, settings: Settings, records: Iterable[Fields] = ()):
+        channels = tracker.array.channels
+        super().__init__(tracker, settings, [GeometryRecord.read(r, channels) for r in records])

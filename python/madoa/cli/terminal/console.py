@@ -3,14 +3,8 @@
 import os
 import select
 import sys
-from collections.abc import Callable
-from functools import partial
-from typing import Any
 
-import pmt
-
-from ...io.config import units
-from ...live.station import Station
+from ...live.commands import Commands, obey
 
 _LONGEST_LINE = 4096
 
@@ -18,13 +12,13 @@ _LONGEST_LINE = 4096
 class Console:
     """Reads standard input without ever waiting for it. Its end is not the run's end."""
 
-    def __init__(self, station: Station, quit: Callable[[], None]) -> None:
+    def __init__(self, commands: Commands) -> None:
         self._pending = b""
         try:
             self._input: int | None = sys.stdin.fileno()
         except (AttributeError, OSError, ValueError):
             self._input = None
-        self._commands = _commands(station) | {"quit": quit}
+        self._commands = commands
 
     def poll(self) -> None:
         """Obey each whole line that has come."""
@@ -45,35 +39,8 @@ class Console:
 
     def obey(self, line: str) -> None:
         """A command that fails says why, and the run goes on."""
-        if not (words := line.split()):
-            return
         try:
-            for usage, action in self._commands.items():
-                name, *wanted = usage.split()
-                if name == words[0].lower() and bool(wanted) == bool(words[1:]):
-                    action(*([" ".join(words[1:])] if wanted else []))
-                    return
-            raise ValueError(f"the commands are {', '.join(self._commands)}")
-        except (ValueError, RuntimeError) as error:
+            if line.strip():
+                obey(self._commands, line)
+        except (ValueError, RuntimeError, OSError) as error:
             print(f"{line.strip()[:40]!r} was not obeyed: {error}", file=sys.stderr)
-
-
-def _commands(station: Station) -> dict[str, Callable[..., Any]]:
-    """Those that this station can obey, by their usage."""
-    source, calibration = station.source, station.calibration
-    commands: dict[str, Callable[..., Any]] = {}
-    if hasattr(source, "set_frequency_hz"):
-        commands["frequency HZ"] = lambda f: source.set_frequency_hz(
-            units.parse(f, units.FREQUENCY)
-        )
-        commands["gain DB"] = lambda gain: source.set_gain_db(units.parse(gain, units.DECIBELS))
-    if hasattr(source, "write_setting"):
-        commands["set KEY VALUE"] = lambda text: source.write_setting(*text.partition(" ")[::2])
-    if calibration:
-        for port in ("calibrate", "resume"):
-            commands[port] = partial(calibration._post, pmt.intern(port), pmt.PMT_T)
-    if station.publisher:
-        commands["arm"] = partial(station.actuator.set_armed, True)
-        commands["disarm"] = partial(station.actuator.set_armed, False)
-        commands["reset"] = station.publisher.reset
-    return commands

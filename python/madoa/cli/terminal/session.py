@@ -1,80 +1,84 @@
 """One run of a station, from its start to its summary."""
 
-import dataclasses
 import signal
 import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
-import numpy as np
-
-from ...estimation.result import Estimate, Status
-from ...live.outputs import Outputs
+from ...io.result_log import JsonLog
+from ...live.latest import SHOWN_AGE_S
 from ...live.station import Station
+from ...live.status import losses
 from ..table import Table, position_rows
 from .console import Console
-from .status import StatusLine, hindrance, tallies
+from .status import StatusLine
 
 _POLL_S = 0.05
 
 
-def operate(station: Station, outputs: Outputs, duration_s: float, show_status: bool) -> None:
+def operate(station: Station, duration_s: float, as_json: bool, show_status: bool) -> None:
     """Run until the time is up, the source ends, or a signal or ``quit`` says to stop."""
     done = threading.Event()
-    console, line = Console(station, done.set), StatusLine()
+    console, line = Console({**station._commands()} | {"quit": done.set}), StatusLine()
+
+    def report(for_s: float | None) -> None:
+        for record in station.results(for_s):
+            if as_json:
+                JsonLog(sys.stdout).write(record)
+
     end_s = time.monotonic() + duration_s
-    with _stopped_by_signals(done):
-        station.begin()
+    with stopped_by_signals(done):
+        station.start()
         try:
-            while not done.is_set() and time.monotonic() < end_s and station.is_flowing:
-                for fields in station.results.take(_POLL_S):
-                    outputs.write(fields)
+            while not done.is_set() and time.monotonic() < end_s and station.running:
+                report(_POLL_S)
                 console.poll()
                 if show_status:
-                    line.show(station, outputs.last)
+                    line.show(station)
         finally:
             line.clear()
-            last_offset = station.finish()
-        for fields in station.results.take(0):
-            if fields["sample_offset"] <= last_offset:
-                outputs.write(fields)
+            station.stop()
+        report(None)
 
 
-def conclude(station: Station, outputs: Outputs, show_table: bool, with_elevation: bool) -> None:
-    """Print the last frame and the counts, then raise whatever went wrong on the way."""
-    if outputs.last is not None:
+def conclude(station: Station, show_table: bool) -> None:
+    """Print each band's last directions and the counts, then raise whatever went wrong."""
+    frames = station._latest.frames
+    if frames:
         if show_table:
-            print(*_table(station, outputs, outputs.last, with_elevation), sep="\n")
-        print(", ".join([f"frames {outputs.frames}", *tallies(station)]), file=sys.stderr)
-    recording_error = station.recorder and station.recorder.error
-    if error := getattr(station.source, "error", None) or recording_error or outputs.failure:
+            print(*_summary(station), sep="\n")
+        print(", ".join([f"frames {frames}", *losses(station.counts)]), file=sys.stderr)
+    if error := station.error:
         raise error
-    if outputs.last is None:
-        cause = hindrance(station) or "the run ended first; let it run longer, or lower snapshots"
+    if not frames:
+        cause = station.problem or "the run ended first; let it run longer, or lower snapshots"
         raise RuntimeError(f"no frame was estimated: {cause}")
 
 
-def _table(
-    station: Station, outputs: Outputs, last: dict[str, Any], with_elevation: bool
-) -> list[str]:
-    fields = {field.name: last.get(field.name, ()) for field in dataclasses.fields(Estimate)}
-    for name, axes in (("error_m", 1), ("std_m", 1), ("covariance_m2", 2)):
-        fields[f"position_{name}"] = np.reshape(fields[f"position_{name}"], (-1, *[2] * axes))
-    fields |= {"status": Status(last["status"]), "dead_channels": tuple(last["dead_channels"])}
-    estimate = Estimate(**fields)
-    table = Table(with_elevation)
-    lines = [table.rows(outputs.frames - 1, estimate)]
-    if station.array.movable and not last["moving"]:
+def _summary(station: Station) -> list[str]:
+    bands = station._latest.bands()
+    table = Table(bands[0].newest.result.sector.elevation_deg is not None)
+    lines = []
+    for band in bands:
+        result = band.shown.result
+        if len(bands) > 1:
+            lines.append(f"{result.array.frequency_hz / 1e6:.4f} MHz:")
+        lines.append(table.rows(band.shown.number, result.estimate))
+        if band.age_s >= SHOWN_AGE_S:
+            lines.append(
+                f"That was the last frame with a signal, {band.age_s:.1f} s before the end."
+            )
+    last = max((band.shown for band in bands), key=lambda reading: reading.number).result
+    if last.array.movable and not last.moving:
         lines += ["\nPosition errors, actual minus nominal:"]
-        lines += position_rows(estimate, station.estimator.array)
+        lines += position_rows(last.estimate, last.array)
     return lines + table.notes()
 
 
 @contextmanager
-def _stopped_by_signals(done: threading.Event) -> Iterator[None]:
+def stopped_by_signals(done: threading.Event) -> Iterator[None]:
     """The first signal ends the run cleanly; a second has its usual effect."""
     numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     usual = {number: signal.getsignal(number) for number in numbers}

@@ -1,24 +1,14 @@
 """The running station in one line."""
 
+import math
 import os
 import sys
 import time
-from typing import Any
 
+from ...live.latest import SHOWN_AGE_S, BandReadings
 from ...live.station import Station
+from ...live.status import losses
 
-# The counts that are shown once they are above zero.
-_SHOWN = (
-    "overflows",
-    "gaps",
-    "retunes",
-    "reconnects",
-    "bad_frames",
-    "merged_frames",
-    "skipped_frames",
-    "unreported_frames",
-)
-_FAULTS = ("dead", "clipping", "incoherent")
 _TERMINAL_PERIOD_S, _FILE_PERIOD_S = 0.2, 2.0
 _ERASE_AHEAD = "\033[J"
 # Makes room for a line under the cursor, writes there and goes back, so that typing is undisturbed.
@@ -32,13 +22,12 @@ class StatusLine:
         self._in_place = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._began_s = self._shown_s = time.monotonic()
 
-    def show(self, station: Station, last: dict[str, Any] | None) -> None:
+    def show(self, station: Station) -> None:
         now_s = time.monotonic()
         if now_s - self._shown_s < (_TERMINAL_PERIOD_S if self._in_place else _FILE_PERIOD_S):
             return
         self._shown_s = now_s
-        lead = f"{now_s - self._began_s:5.0f} s  {hindrance(station) or _directions(last)}"
-        text = " | ".join([lead, *_warnings(station), *tallies(station)])
+        text = f"{now_s - self._began_s:5.0f} s  {describe(station)}"
         if self._in_place:
             columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
             print(_BELOW_CURSOR.format(text[: columns - 1]), end="", file=sys.stderr, flush=True)
@@ -50,38 +39,35 @@ class StatusLine:
             print("\r" + _ERASE_AHEAD, end="", file=sys.stderr, flush=True)
 
 
-def hindrance(station: Station) -> str | None:
-    """Why no frames are being estimated, if that is known."""
-    if problem := getattr(station.source, "problem", None):
-        return str(problem)
-    if station.calibration and (status := station.calibration.status)["state"] != "calibrated":
-        return f"calibration {status['state']}: {status['reason']}".removesuffix(": ")
-    return None
+def describe(station: Station) -> str:
+    """Directions, then faults, then losses. The reasons come last, since a terminal cuts them."""
+    bands, status = station._latest.bands(), station._status()
+    directions = [_directions(band, len(bands) > 1) for band in bands]
+    parts = [status.problem] if status.problem else directions or ["waiting for the first frame"]
+    faults = status.health.faults
+    parts += [f"{fault} {','.join(map(str, channels))}" for fault, channels in faults.items()]
+    reasons = [band.shown.result.estimate.reason for band in bands]
+    if motors := status.motors:
+        parts.append(f"motors {motors.state}")
+        reasons.append(motors.reason or "")
+    if status.recording_error:
+        parts.append("recording stopped")
+    return " | ".join([*parts, *losses(station.counts), *filter(None, dict.fromkeys(reasons))])
 
 
-def tallies(station: Station) -> list[str]:
-    """The faults and losses so far."""
-    counts = station.counts
-    return [f"{name.replace('_', ' ')} {counts[name]}" for name in _SHOWN if counts.get(name)]
-
-
-def _directions(last: dict[str, Any] | None) -> str:
-    if last is None:
-        return "waiting for the first frame"
-    name = "bearing" if "bearing_deg" in last else "azimuth"
-    angles = " ".join(f"{angle:.2f}" for angle in last[f"{name}_deg"])
-    return f"{last['status']}  {name} {angles}  fit {last['fit']:.1f}" if angles else "no signal"
-
-
-def _warnings(station: Station) -> list[str]:
-    texts = [
-        f"{fault} {','.join(map(str, channels))}"
-        for fault in _FAULTS
-        if len(channels := station.health.get(f"{fault}_channels", ()))
-    ]
-    if station.publisher:
-        motors = station.publisher.status["state"] if station.actuator.armed else "dry run"
-        texts.append(f"motors {'fault' if station.actuator.fault else motors}")
-    if station.recorder and station.recorder.error:
-        texts.append("recording stopped")
-    return texts
+def _directions(band: BandReadings, one_of_many: bool) -> str:
+    record = band.shown.record
+    lead = f"{record['frequency_hz'] / 1e6:.3f} MHz " if one_of_many else ""
+    name = "bearing" if "bearing_deg" in record else "azimuth"
+    if not len(record["azimuth_deg"]):
+        return f"{lead}no signal"
+    ranges_m = dict(enumerate(record["range_m"]))
+    sources = " ".join(
+        f"{angle:.2f}"
+        + (f" at {ranges_m[k]:.3g} m" if ranges_m.get(k, math.inf) < math.inf else "")
+        for k, angle in enumerate(record[f"{name}_deg"])
+    )
+    text = f"{lead}{record['status']}  {name} {sources}"
+    if band.age_s >= SHOWN_AGE_S:
+        text += f"  {band.age_s:.1f} s ago"
+    return text if one_of_many else f"{text}  model error {record['model_error_db']:.0f} dB"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...channels.calibration_routine import METHODS as CALIBRATIONS
@@ -57,6 +57,15 @@ class LiveFile:
     estimator: Part
     actuator: Part | None
     outputs: Part
+
+    def with_outputs(self, **outputs: Any) -> "LiveFile":
+        """With those of these keys that are set. ``overwrite`` covers a saved calibration too."""
+        given = {key: value for key, value in outputs.items() if value}
+        calibration = self.calibration
+        if calibration and "overwrite" in given:
+            calibration = replace(calibration, options=calibration.options | {"overwrite": True})
+        changed = replace(self.outputs, options=self.outputs.options | given)
+        return replace(self, calibration=calibration, outputs=changed)
 
 
 def _in(table: units.Units) -> Callable[[Value], float]:

@@ -1,0 +1,60 @@
+"""The estimator block's ``doa``, ``ape`` and ``view`` ports."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..tracking.frame_result import APE_KEYS, DOA_KEYS, FrameResult
+from .messages import extended, to_pmt
+from .ports import output_port
+
+# No display draws faster.
+_VIEW_PERIOD_S = 0.1
+
+
+class ResultPorts:
+    """Sends each result as messages. A port that is not connected costs nothing.
+
+    Attributes:
+        callbacks: each is given every result as it is, on the block's thread.
+    """
+
+    def __init__(self, block: gr.basic_block) -> None:
+        self.callbacks: list[Callable[[FrameResult], None]] = []
+        self._ports = {name: output_port(block, name) for name in ("doa", "ape", "view")}
+        self._publish, self._subscribers = block.message_port_pub, block.message_subscribers
+        self._connected: set[str] = set()
+        self._viewed_s = -math.inf
+        # The fields that seldom change are encoded once, as the tails of many messages.
+        self._tails_key: object = None
+        self._doa_tail = self._ape_tail = None
+
+    def find_connections(self) -> None:
+        self._connected = {
+            name for name, port in self._ports.items() if not pmt.is_null(self._subscribers(port))
+        }
+
+    def send(self, result: FrameResult) -> None:
+        for callback in self.callbacks:
+            callback(result)
+        if not self._connected:
+            return
+        ports, steady = self._ports, result.steady_fields()
+        progress: dict[str, Any] = {"moving": result.moving, **result.counts}
+        if (key := (result.array, steady, progress)) != self._tails_key:
+            shared = to_pmt(steady | {"dead_channels": np.array(steady["dead_channels"], int)})
+            self._tails_key, self._doa_tail = key, extended(shared, progress)
+            self._ape_tail = extended(shared, {"positions_m": result.array.positions_m})
+        if "doa" in self._connected:
+            self._publish(ports["doa"], extended(self._doa_tail, result.changing_fields(*DOA_KEYS)))
+        if "ape" in self._connected and not result.moving:
+            self._publish(ports["ape"], extended(self._ape_tail, result.changing_fields(*APE_KEYS)))
+        if "view" in self._connected and time.monotonic() - self._viewed_s >= _VIEW_PERIOD_S:
+            self._viewed_s = time.monotonic()
+            fields = result.changing_fields(*DOA_KEYS, *APE_KEYS) | progress | result.view_fields()
+            self._publish(ports["view"], extended(self._ape_tail, fields))
