@@ -1,16 +1,18 @@
 add_subdirectory(estimator)
 add_subdirectory(kernels)
 
-add_library(madoa_generator STATIC sim/generator.cc)
+add_library(madoa_generator STATIC sim/generator.cc sim/propagation.cc)
 target_include_directories(madoa_generator PUBLIC ${PROJECT_SOURCE_DIR}/include)
-target_link_libraries(madoa_generator PUBLIC madoa_kernels)
+target_link_libraries(madoa_generator PUBLIC madoa_kernels PRIVATE Eigen3::Eigen)
 
 add_library(madoa_health STATIC health/health_meter.cc)
 target_link_libraries(madoa_health PUBLIC madoa_kernels)
 
 find_package(SoapySDR 0.8 CONFIG REQUIRED)
 add_library(madoaSimSupport MODULE soapy/sim_device.cc soapy/sim_front_end.cc soapy/sim_options.cc)
-target_link_libraries(madoaSimSupport PRIVATE madoa_generator SoapySDR)
+target_sources(madoaSimSupport PRIVATE soapy/sim_array_file.cc)
+target_compile_definitions(madoaSimSupport PRIVATE MADOA_PYTHON="${PYTHON_EXECUTABLE}")
+target_link_libraries(madoaSimSupport PRIVATE madoa_generator SoapySDR ${CMAKE_DL_LIBS})
 set_target_properties(madoaSimSupport PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/soapy)
 install(TARGETS madoaSimSupport LIBRARY DESTINATION ${MADOA_SOAPY_DIR})
 

@@ -152,11 +152,12 @@ private:
 
     void publish_truth()
     {
-        std::vector<double> azimuth, elevation, power, error;
+        std::vector<double> azimuth, elevation, range, power, error;
         bool moving = false;
         for (const path& way : present().paths) {
             azimuth.push_back(way.azimuth_deg);
             elevation.push_back(way.elevation_deg);
+            range.push_back(way.range_m);
             power.push_back(way.snr_db);
             moving |= way.azimuth_rate_deg_s != 0 || way.elevation_rate_deg_s != 0;
         }
@@ -168,6 +169,7 @@ private:
                                            .add("time_s", d_next / d_rate_hz)
                                            .add("azimuth_deg", azimuth)
                                            .add("elevation_deg", elevation)
+                                           .add("range_m", range)
                                            .add("power_db", power)
                                            .add("position_error_m", error));
         const double interval = std::max<double>(d_rate_hz * truth_interval_s, generator::block);

@@ -76,6 +76,10 @@ public:
             if (passing) {
                 correct(count);
                 relay(at, count, produced);
+                if (d_orders.error)
+                    add_item_tag(0, nitems_written(0) + produced,
+                                 pmt::intern("madoa_channel_error"),
+                                 std::exchange(d_orders.error, {}));
                 produced += count;
                 watch(count, nitems_written(0) + produced);
             } else {
@@ -209,7 +213,7 @@ private:
     }
 
     const corrector::supervisor d_supervisor;
-    corrector::orders d_orders{{}, true, {}, {}};
+    corrector::orders d_orders{{}, true, {}, {}, {}};
     std::size_t d_lookahead = 0;
     bool d_starting = true;
 

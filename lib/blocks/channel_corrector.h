@@ -34,6 +34,8 @@ struct orders {
     // Let `first` samples go by, capture `second`, then send the event `captured`.
     std::optional<std::pair<std::uint64_t, std::size_t>> capture;
     std::vector<std::pair<std::string, pmt::pmt_t>> messages; // by port: status or reference
+    pmt::pmt_t
+        error; // if not null, the value of a madoa_channel_error tag on the next sample passed
 };
 
 using supervisor = std::function<orders(const event&)>;

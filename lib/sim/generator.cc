@@ -12,8 +12,6 @@ namespace gr::madoa
 namespace
 {
 
-constexpr double speed_of_light_m_s = 299792458.0, radians = M_PI / 180;
-
 float* reals(generator::sample* samples) { return reinterpret_cast<float*>(samples); }
 
 generator::sample turned(double turns)
@@ -29,14 +27,18 @@ void generator::set_scene(const scene& truth)
         throw std::invalid_argument("a scene needs one position and one gain for each channel");
     if (!(truth.sample_rate_hz > 0))
         throw std::invalid_argument("a scene's sample_rate_hz must be above zero");
-    for (const path& way : truth.paths)
+    for (const path& way : truth.paths) {
         if (way.waveform >= truth.waveforms.size())
             throw std::invalid_argument("a path names a waveform that the scene does not have");
+        if (!(way.range_m > 0))
+            throw std::invalid_argument("a path's range_m must be above zero");
+    }
     for (const waveform& wave : truth.waveforms)
         if (wave.samples_per_symbol == 0)
             throw std::invalid_argument("samples_per_symbol must be at least 1");
 
     d_scene = truth;
+    d_propagation = propagation(truth);
     d_made.reset();
     d_noise.resize(channels() * block);
     d_waves.resize(truth.waveforms.size() * block);
@@ -56,22 +58,12 @@ void generator::set_scene(const scene& truth)
 void generator::steer(double time_s)
 {
     const std::size_t terms = d_rows.size();
-    const double per_metre = d_scene.frequency_hz / speed_of_light_m_s;
-    for (std::size_t k = 0; k + 1 < terms; ++k) {
-        const path& way = d_scene.paths[k];
-        const double az = (way.azimuth_deg + way.azimuth_rate_deg_s * time_s) * radians;
-        const double el = (way.elevation_deg + way.elevation_rate_deg_s * time_s) * radians;
-        const double u[] = {std::cos(el) * std::cos(az), std::cos(el) * std::sin(az), std::sin(el)};
-        const double amplitude = std::pow(10, way.snr_db / 20);
-        for (std::size_t m = 0; m < channels(); ++m) {
-            const auto& p = d_scene.positions_m[m];
-            const double turns = per_metre * (p[0] * u[0] + p[1] * u[1] + p[2] * u[2]);
-            d_weights[m * terms + k] =
-                sample(amplitude * d_scene.gains[m]) * turned(turns + way.phase_deg / 360);
-        }
-    }
-    for (std::size_t m = 0; m < channels(); ++m)
+    const propagation::matrix responses = d_propagation.responses(time_s);
+    for (std::size_t m = 0; m < channels(); ++m) {
+        for (std::size_t k = 0; k + 1 < terms; ++k)
+            d_weights[m * terms + k] = sample(d_scene.gains[m] * responses[k * channels() + m]);
         d_weights[m * terms + terms - 1] = sample(d_scene.gains[m]);
+    }
 }
 
 void generator::make_noise(std::uint64_t index, std::uint64_t stream, std::size_t rows, sample* out)

@@ -1,20 +1,12 @@
 #pragma once
 
-#include <gnuradio/madoa/scene.h>
+#include "propagation.h"
+#include "seeded.h"
 
 #include <optional>
 
 namespace gr::madoa
 {
-
-// A well-mixed word from any two: the finaliser of SplitMix64.
-constexpr std::uint64_t mixed(std::uint64_t key, std::uint64_t counter)
-{
-    std::uint64_t z = key + (counter + 1) * 0x9e3779b97f4a7c15;
-    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9;
-    z = (z ^ z >> 27) * 0x94d049bb133111eb;
-    return z ^ z >> 31;
-}
 
 // The samples of a scene. Sample n depends on the scene and on n alone, so they can be read in any
 // pieces and any order. Moving sources advance once a block.
@@ -36,6 +28,7 @@ private:
     void steer(double time_s);
 
     scene d_scene;
+    propagation d_propagation;
     bool d_moving = false;
     std::optional<std::uint64_t> d_made;
     std::vector<sample> d_noise, d_waves, d_turns, d_weights;

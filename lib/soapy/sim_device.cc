@@ -155,11 +155,14 @@ public:
                 d_reference = parse_flag(key, value), d_switches.clear();
         } else if (key == "overflow") {
             d_overflow = parse_flag(key, value);
+        } else if (key == "move_m") {
+            d_front.move(value);
         } else if (key == "silent") {
             d_silent = parse_flag(key, value);
         } else {
-            throw std::invalid_argument("madoa_sim: '" + key +
-                                        "' is not a setting; they are reference, overflow, silent");
+            throw std::invalid_argument(
+                "madoa_sim: '" + key +
+                "' is not a setting; they are reference, overflow, silent, move_m");
         }
     }
 
@@ -173,12 +176,8 @@ public:
             return joined(d_front.phase_deg());
         if (key == "delay_samples")
             return joined(d_front.delay_samples());
-        if (key == "position_error_m") {
-            std::vector<double> flat;
-            for (const auto& xy : d_options.position_error_m())
-                flat.insert(flat.end(), xy.begin(), xy.end());
-            return joined(flat);
-        }
+        if (key == "position_error_m")
+            return joined(d_front.position_error_m());
         const bool reference = d_switches.empty() ? d_reference : d_switches.back().second;
         return SoapySDR::SettingToString((key == "reference" && reference) ||
                                          (key == "overflow" && d_overflow) ||

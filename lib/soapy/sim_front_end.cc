@@ -1,7 +1,9 @@
 #include "sim_front_end.h"
 
 #include <algorithm>
+#include <iterator>
 #include <random>
+#include <sstream>
 
 namespace gr::madoa
 {
@@ -42,6 +44,28 @@ void sim_front_end::relock()
     configure();
 }
 
+void sim_front_end::move(const std::string& moves_m)
+{
+    std::istringstream words(moves_m);
+    words.imbue(std::locale::classic());
+    const std::vector<double> values(std::istream_iterator<double>(words), {});
+    if (!words.eof() || values.size() != 2 * d_options.channels)
+        throw std::invalid_argument(
+            "madoa_sim: move_m takes x and y for each antenna, with spaces between");
+    for (std::size_t n = 0; n < values.size(); ++n)
+        d_scene.positions_m[n / 2][n % 2] += values[n];
+    configure();
+}
+
+std::vector<double> sim_front_end::position_error_m() const
+{
+    std::vector<double> errors;
+    for (std::size_t m = 0; m < d_options.channels; ++m)
+        for (std::size_t axis = 0; axis < 2; ++axis)
+            errors.push_back(d_scene.positions_m[m][axis] - d_options.array.positions_m[m][axis]);
+    return errors;
+}
+
 void sim_front_end::configure()
 {
     d_scene.frequency_hz = frequency_hz;
@@ -53,11 +77,18 @@ void sim_front_end::configure()
         d_scene.gains[m] =
             std::polar(listed(d_options.dead, m) ? 0 : size, d_phase_deg[m] * M_PI / 180);
     }
-    d_antennas.set_scene(d_scene);
+    // These phases arise ahead of the reference's switch, so no calibration on it finds them.
+    scene cabled = d_scene;
+    for (std::size_t m = 0; m < d_options.channels; ++m)
+        cabled.gains[m] *= std::polar(1.0, d_options.phase_error_deg * M_PI / 180 *
+                                               drawn(mixed(8, d_scene.seed), m));
+    d_antennas.set_scene(cabled);
 
     // The reference reaches all channels alike, as a source would if the antennas coincided.
     scene other = d_scene;
     other.positions_m.assign(d_options.channels, {});
+    other.dipoles = false;
+    other.echoes = 0;
     other.waveforms.assign(1, {});
     other.paths.assign(1, {0, 0, 0, 0, 0, d_options.reference_db, 0});
     d_reference.set_scene(other);

@@ -16,6 +16,8 @@ public:
 
     // Draws new phases and offsets, as when synthesisers lock afresh.
     void relock();
+    // Displaces the antennas by the x and y of each, in metres, with spaces between.
+    void move(const std::string& moves_m);
     // Takes up changes to the three settings below.
     void configure();
     // out[i] receives channel channels[i].
@@ -25,6 +27,7 @@ public:
     double frequency_hz, rate_hz;
     std::vector<double> gain_db;
 
+    std::vector<double> position_error_m() const;
     const std::vector<double>& phase_deg() const { return d_phase_deg; }
     const std::vector<double>& delay_samples() const { return d_delay; }
 

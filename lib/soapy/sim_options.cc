@@ -1,6 +1,6 @@
 #include "sim_options.h"
 
-#include "sim/generator.h"
+#include "sim/seeded.h"
 
 #include <algorithm>
 #include <cmath>
@@ -14,7 +14,8 @@ namespace gr::madoa
 namespace
 {
 
-constexpr double paper_frequency_hz = 2.4e9, wavelength_m = 299792458.0 / paper_frequency_hz;
+constexpr double speed_of_light_m_s = 299792458.0, paper_frequency_hz = 2.4e9;
+constexpr unsigned echoes_of_each_source = 8;
 constexpr std::size_t paper_channels = 12, paper_calibrated = 7;
 
 [[noreturn]] void refuse(const std::string& problem)
@@ -27,6 +28,19 @@ std::string lower_case(std::string text)
     for (char& letter : text)
         letter = std::tolower(letter, std::locale::classic());
     return text;
+}
+
+// The paper's array, or for any other count a line with half a wavelength between antennas.
+sim_array built_in_array(std::size_t channels)
+{
+    const double wavelength_m = speed_of_light_m_s / paper_frequency_hz;
+    sim_array array{paper_frequency_hz, wavelength_m / 4, {}, {}};
+    for (std::size_t m = 0; m < channels; ++m) {
+        const double x = 0.5 * m + (channels == paper_channels && m >= channels / 2 ? 6.5 : 0);
+        array.positions_m.push_back({x * wavelength_m, 0, 0});
+        array.movable.push_back(m >= paper_calibrated);
+    }
+    return array;
 }
 
 // Hands out each argument once, so that what is left over is unknown.
@@ -109,21 +123,38 @@ bool parse_flag(const std::string& name, const std::string& text)
     refuse(name + " must be true or false, not '" + text + "'");
 }
 
-double drawn(std::uint64_t key, std::uint64_t counter)
-{
-    return static_cast<double>(mixed(key, counter) >> 11) * 0x1p-52 - 1;
-}
-
 sim_options::sim_options(const SoapySDR::Kwargs& args)
 {
     reader read(args);
-    channels = read.number("channels", paper_channels, 1, 128, true);
+    const auto file = read.text("array");
+    if (file)
+        array = read_array_file(*file);
+    channels =
+        read.number("channels", file ? array.positions_m.size() : paper_channels, 1, 128, true);
+    if (!file)
+        array = built_in_array(channels);
+    if (channels != array.positions_m.size())
+        refuse(*file + " has " + std::to_string(array.positions_m.size()) +
+               " antennas; leave channels out");
     if (const double given = read.number("seed", -1, 0, 1e15, true); given >= 0)
         seed = given;
     azimuth_deg = read.numbers("azimuth_deg", {48, 77, 103, 131}, -360, 360);
     snr_db = read.number("snr_db", 10, -100, 100);
     reference_db = read.number("reference_db", 25, -100, 100);
-    error_wavelengths = read.number("error_wavelengths", 0.25, 0, 10);
+    range_m = read.numbers("range_m", {HUGE_VAL}, 1e-3, 1e12);
+    if (range_m.size() == 1)
+        range_m.resize(azimuth_deg.size(), double(range_m[0]));
+    if (range_m.size() != azimuth_deg.size())
+        refuse("range_m takes one number, or one for each of azimuth_deg");
+    const std::string coupling = lower_case(read.text("coupling").value_or("none"));
+    if (coupling != "none" && coupling != "dipoles")
+        refuse("coupling must be none or dipoles, not '" + coupling + "'");
+    dipoles = coupling == "dipoles";
+    if (const double given = read.number("echo_db", HUGE_VAL, -200, 20); std::isfinite(given))
+        echo_db = given;
+    phase_error_deg = read.number("phase_error_deg", 0, 0, 180);
+    if (const double given = read.number("error_wavelengths", -1, 0, 10); given >= 0)
+        array.error_bound_m = given * speed_of_light_m_s / array.frequency_hz;
     random_phases = read.flag("random_phases", false);
     gain_error_db = read.number("gain_error_db", 0, 0, 40);
     offsets = read.number("offsets", 0, 0, 10000, true);
@@ -144,27 +175,32 @@ std::vector<std::array<double, 2>> sim_options::position_error_m() const
 {
     std::vector<std::array<double, 2>> errors(channels);
     const std::uint64_t key = mixed(2, seed.value_or(0));
-    for (std::size_t m = paper_calibrated; m < channels; ++m)
+    for (std::size_t m = 0; m < channels; ++m)
         for (std::size_t axis = 0; axis < 2; ++axis)
-            errors[m][axis] = error_wavelengths * wavelength_m * drawn(key, 2 * m + axis);
+            errors[m][axis] = array.movable[m] ? array.error_bound_m * drawn(key, 2 * m + axis) : 0;
     return errors;
 }
 
 scene sim_options::make_scene() const
 {
     scene made;
-    made.frequency_hz = paper_frequency_hz;
+    made.frequency_hz = array.frequency_hz;
     made.seed = seed.value_or(0);
     made.gains.assign(channels, 1);
     const auto errors = position_error_m();
     for (std::size_t m = 0; m < channels; ++m) {
-        const double x = 0.5 * m + (channels == paper_channels && m >= channels / 2 ? 6.5 : 0);
-        made.positions_m.push_back({x * wavelength_m + errors[m][0], errors[m][1], 0});
+        const auto& place = array.positions_m[m];
+        made.positions_m.push_back({place[0] + errors[m][0], place[1] + errors[m][1], place[2]});
+        for (std::size_t axis = 0; axis < 3; ++axis)
+            made.centre_m[axis] += place[axis] / channels;
     }
-    for (const double azimuth : azimuth_deg) {
-        made.paths.push_back({made.waveforms.size(), azimuth, 0, 0, 0, snr_db, 0});
+    for (std::size_t k = 0; k < azimuth_deg.size(); ++k) {
+        made.paths.push_back({k, azimuth_deg[k], 0, 0, 0, snr_db, 0, range_m[k]});
         made.waveforms.emplace_back();
     }
+    made.dipoles = dipoles;
+    made.echoes = echo_db ? echoes_of_each_source : 0;
+    made.echo_db = echo_db.value_or(0);
     return made;
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "sim_array_file.h"
+
 #include <gnuradio/madoa/scene.h>
 
 #include <SoapySDR/Types.hpp>
@@ -14,22 +16,23 @@ struct sim_options {
     // Throws std::invalid_argument, naming the argument.
     explicit sim_options(const SoapySDR::Kwargs& args);
 
-    // The antennas and the sources, at the paper's frequency, with gains of 1.
+    // The antennas and the sources, at the array's frequency, with gains of 1.
     scene make_scene() const;
     std::vector<std::array<double, 2>> position_error_m() const;
 
+    sim_array array;
     std::size_t channels;
     std::optional<std::uint64_t> seed;
+    std::optional<double> echo_db;
+    bool dipoles;
+    std::vector<double> range_m;
     std::vector<double> azimuth_deg, dead, unlocked;
-    double snr_db, reference_db, error_wavelengths, gain_error_db, dc;
+    double snr_db, reference_db, phase_error_deg, gain_error_db, dc;
     double overflow_every_s, timeout_every_s, timeout_s, buffer_s;
     std::size_t offsets;
     bool random_phases, timed_start, hardware_time, pace;
 };
 
 bool parse_flag(const std::string& name, const std::string& text);
-
-// A number from -1 to 1 that depends on `key` and `counter` alone.
-double drawn(std::uint64_t key, std::uint64_t counter);
 
 } // namespace gr::madoa

@@ -79,6 +79,7 @@ class Orders:
         hold: bool,
         capture: tuple[int, int] | None,
         messages: Sequence[tuple[str, Any]],
+        error: Any,
         /,
     ) -> None: ...
 

@@ -24,6 +24,7 @@ class Path:
         elevation_rate_deg_s: float,
         snr_db: float,
         phase_deg: float,
+        range_m: float,
         /,
     ) -> None: ...
     @property
@@ -41,10 +42,15 @@ class NativeScene:
         frequency_hz: float,
         sample_rate_hz: float,
         seed: int,
+        centre_m: Sequence[float],
+        dipoles: bool,
+        echoes: int,
+        echo_db: float,
         /,
     ) -> None: ...
     @property
     def positions_m(self) -> list[list[float]]: ...
     @property
     def paths(self) -> list[Path]: ...
+    def responses(self) -> list[complex]: ...
     def generate(self, first: int, count: int, /) -> np.ndarray: ...

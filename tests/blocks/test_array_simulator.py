@@ -5,7 +5,8 @@ import pmt
 import pytest
 from gnuradio import gr, madoa
 from gnuradio.madoa.blocks.messages import to_pmt
-from gnuradio.madoa.model.array import Array, displaced, steering
+from gnuradio.madoa.model.array import Array, displaced
+from support.oracle import steering
 from support.streams import heard, listen, samples_of, tags_of, tap, until
 
 ARRAY = Array([0, 0.5, 1], 299_792_458.0, [0, 1])
@@ -63,7 +64,7 @@ def test_changes_take_effect_at_the_sample_that_the_truth_names():
     assert (truth["azimuth_deg"][0], truth["power_db"][0]) == (110, 120)
     np.testing.assert_allclose(block.positions_m, displaced(ARRAY.positions_m, moves_m))
     after = np.array([sink.data()[first] for sink in sinks])
-    expected = steering(block.positions_m, 1, 110)[:, 0]
+    expected = steering(block.positions_m, 110)[:, 0]
     np.testing.assert_allclose(after / after[0], expected, atol=1e-2)
     assert abs(sinks[2].data()[first - 1] / sinks[0].data()[first - 1] - expected[2]) > 0.1
     assert len(sinks[0].tags()) == 3 and not scene.position_error_m.any()

@@ -4,7 +4,7 @@ import pytest
 from gnuradio import gr, madoa
 from gnuradio.madoa.channels.calibration import Calibration
 from gnuradio.madoa.io.config.calibration_file import load_calibration, save_calibration
-from gnuradio.madoa.model.array import steering
+from support.oracle import steering
 from support.radio import numbers, sim_source, through_channels, wrapped_deg
 from support.streams import (
     feed,
@@ -57,7 +57,7 @@ class Radio:
         first = self.block.nitems_written(0)
         until(lambda: all(len(sink.data()) > first + 3000 for sink in self.sinks))
         matrix = plain_covariance([sink.data()[first : first + 3000] for sink in self.sinks])
-        expected = steering(ARRAY.positions_m, 299_792_458 / self.source.frequency_hz, 60)[:, 0]
+        expected = steering(ARRAY.positions_m * self.source.frequency_hz / 299_792_458, 60)[:, 0]
         np.testing.assert_allclose(matrix[:, 0] / matrix[0, 0], expected, atol=0.04)
 
 
@@ -71,6 +71,8 @@ def test_a_switched_reference_is_measured_at_the_start_a_retune_and_a_message(tm
             radio.reach("calibrated", count)
             radio.assert_sees_the_source()
         until(lambda: radio.store.num_messages() == 9)
+    errors = [value["phase_std_deg"] for _, value in tags_of(radio.sinks[0], "madoa_channel_error")]
+    assert errors == pytest.approx([np.degrees((2 * 4096 * 10**2.5) ** -0.5)] * 3, rel=0.2)
     assert [status["state"] for status in heard(radio.store)] == [
         *("measuring", "measured", "calibrated"),
         *("stale", "measured", "calibrated"),

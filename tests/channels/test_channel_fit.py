@@ -120,3 +120,17 @@ def test_a_pilot_says_what_it_cannot_separate_and_the_estimator_then_does():
     wary = allowing_for_pilot(array)
     result = madoa.estimate(madoa.covariance(heard), wary, COUNT, 4)
     assert abs(result.position_error_m - lit.position_error_m).max() < 0.02 * array.wavelength_m
+
+
+@pytest.mark.parametrize(("snr_db", "other_db"), [(25, -200), (8, -200), (40, 22)])
+def test_the_stated_error_is_the_real_one(snr_db, other_db):
+    """With noise alone, and with a second signal that is too weak to be refused."""
+    rng, misses, stated = np.random.default_rng(3), [], []
+    for seed in range(20):
+        reference, other, *noise = gaussian(10, 2048, seed)
+        stray = 10 ** (other_db / 20) * np.exp(2j * np.pi * rng.random((8, 1))) * other
+        found = measure(1e-3 * (10 ** (snr_db / 20) * reference + stray + noise)).calibration
+        misses.append([np.var(found.phase_deg, ddof=1), np.var(found.gain_db, ddof=1)])
+        stated.append([found.phase_std_deg**2, found.gain_std_db**2])
+    ratios = np.sqrt(np.mean(misses, axis=0) / np.mean(stated, axis=0))
+    assert ((ratios > 0.4) & (ratios < 1.4)).all(), ratios

@@ -50,8 +50,12 @@ def test_the_truth_repeats_the_samples_and_a_seed_changes_them():
         ("no/a.npy", "its folder does not exist"),
         ("a.npy --samples 0", "whole number above zero"),
         ("a.npy --samples 1e15", "do not fit on its disk"),
-        ("a.npy --seed -1", "seed must be"),
-        ("a.npy --directions nan", "must be a finite number"),
+        ("a.npy --seed -1", "--seed must be"),
+        ("a.npy --directions nan", "--directions must be a finite number"),
+        ("a.npy --snr 999", "--snr must be"),
+        ("a.npy --ranges 0", "--ranges must be"),
+        ("a.npy --ranges 3 4", "2 values for 4 source"),
+        ("a.npy --echoes 99", "--echoes must be"),
         ("a.npy --scene s.yaml --snr 3", "--snr cannot go with --scene"),
     ],
 )
@@ -59,3 +63,13 @@ def test_a_mistake_writes_nothing(tmp_path, words, cause):
     (tmp_path / "kept.truth.json").write_text("mine")
     assert cause in failure_of("simulate", *words.split())
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_world_fills_in_what_the_flags_leave_unsaid():
+    output_of("simulate", "a.npy", "--samples", 9, "--world", "Lab", "--seed", 2)
+    np.testing.assert_array_equal(np.load("a.npy"), madoa.paper_scene(2, world="lab").samples(9))
+    flags = "--world lab --directions 50 80 --ranges 3 4.5 --coupling none --samples 9"
+    output_of("simulate", "b.npy", *flags.split())
+    scene = madoa.load_scene("b.truth.json")
+    assert [source.range_m for source in scene.sources] == [3, 4.5]
+    assert (scene.coupling, scene.echo_db) == ("none", -25)

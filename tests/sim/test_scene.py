@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from gnuradio.madoa import Scene, Source
-from gnuradio.madoa.model.array import Array, displaced, steering
+from gnuradio.madoa.model.array import Array, displaced
 from gnuradio.madoa.sim.scene import paper_array, paper_scene
 from scipy import stats
+from support.oracle import steering
 from support.streams import plain_covariance
 
 ARRAY = paper_array()
@@ -15,7 +16,7 @@ def test_covariance_is_the_model():
     sources = [Source(40, 20, 3), Source(200, -5, 0, "tone"), Source(300, 60, 6, "qpsk")]
     scene = Scene(array, sources, gain_error_db=2, phase_error_deg=90, seed=5)
     positions = displaced(array.positions_m, scene.position_error_m)
-    a = steering(positions, array.wavelength_m, [40, 200, 300], [20, -5, 60])
+    a = steering(positions / array.wavelength_m, [40, 200, 300], [20, -5, 60])
     g = 10 ** (scene.gain_error_db / 20) * np.exp(1j * np.radians(scene.phase_error_deg))
     model = (a * 10 ** (np.array([3, 0, 6]) / 10)) @ a.conj().T + np.eye(6)
     measured = plain_covariance(scene.samples(400_000)) / np.outer(g, g.conj())
@@ -61,7 +62,7 @@ def test_qpsk_holds_each_symbol():
 
 def test_a_copy_is_coherent():
     scene = Scene(ARRAY, [Source(60, 0, 100), Source(100, 0, 94, copy_of=0, phase_deg=90)], 0)
-    both = steering(ARRAY.positions_m, ARRAY.wavelength_m, [60, 100]) @ [1, 1j * 10**-0.3]
+    both = steering(ARRAY.positions_m / ARRAY.wavelength_m, [60, 100]) @ [1, 1j * 10**-0.3]
     z = scene.samples(1)[:, 0]
     np.testing.assert_allclose(z / z[0], both / both[0], atol=1e-3)
 
@@ -86,6 +87,10 @@ def test_paper_scene():
     ("make", "cause"),
     [
         (lambda: Source(10, kind="fm"), "kind must be one of"),
+        (lambda: Source(10, range_m=0), "range_m"),
+        (lambda: Scene(ARRAY, [10], coupling=True), "none or dipoles"),
+        (lambda: Scene(ARRAY, [10], echo_db=np.nan), "echo_db"),
+        (lambda: paper_scene(world="moon"), "one of ideal, field"),
         (lambda: Source(10, 100), "elevation_deg"),
         (lambda: Scene(ARRAY, [Source(10, copy_of=0)]), "earlier source"),
         (lambda: Scene(ARRAY, [Source(10, offset_hz=6e5)]), "outside the band"),

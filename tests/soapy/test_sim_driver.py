@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import SoapySDR
 from gnuradio import blocks, gr, madoa, soapy
-from gnuradio.madoa.model.array import displaced, steering
+from gnuradio.madoa.model.array import displaced
 from SoapySDR import SOAPY_SDR_CF32, SOAPY_SDR_HAS_TIME, SOAPY_SDR_RX
+from support.oracle import steering
 from support.radio import numbers, wrapped_deg
 from support.streams import plain_covariance, samples_of, tags_of
 
@@ -33,7 +34,7 @@ def opened(arguments, channels=12):
 
 
 def assert_papers_scene(samples, azimuth_deg, error_m):
-    vectors = steering(displaced(ARRAY.positions_m, error_m), ARRAY.wavelength_m, azimuth_deg)
+    vectors = steering(displaced(ARRAY.positions_m, error_m) / ARRAY.wavelength_m, azimuth_deg)
     expected = 10 * vectors @ vectors.conj().T + np.eye(12)
     np.testing.assert_allclose(plain_covariance(samples) / 0.01**2, expected, atol=2.5)
 
@@ -119,3 +120,35 @@ def test_soapysdrutil_probes_it():
     command = ["SoapySDRUtil", "--probe=driver=madoa_sim,channels=5"]
     shown = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "driver=madoa_sim" in shown and "Channels: 5 Rx, 0 Tx" in shown
+
+
+def test_any_array_file_with_ranges_coupling_echoes_and_moves(tmp_path):
+    ring = madoa.Array.circle(5, 0.2, 433.92e6, calibrated=[0, 2, 3])
+    ring.save(tmp_path / "it's a ring.yaml")
+    room = "azimuth_deg=200,range_m=3,coupling=dipoles,echo_db=-10,seed=4,snr_db=25"
+    with opened(f"array={tmp_path}/it's a ring.yaml,{room}", 5) as (device, stream, read):
+        assert device.getFrequency(SOAPY_SDR_RX, 0) == 433.92e6
+        before_m = numbers(device.readSetting("position_error_m")).reshape(5, 2)
+        device.writeSetting("move_m", "0 0 0.1 0 0 0 0 0 0 -0.05")
+        error_m = numbers(device.readSetting("position_error_m")).reshape(5, 2)
+        device.activateStream(stream)
+        samples = read()[0]
+    assert before_m.any(axis=1).tolist() == [False, True, False, False, True]
+    assert (error_m - before_m)[[1, 4]] == pytest.approx(np.array([[0.1, 0], [0, -0.05]]))
+    source = madoa.Source(200, snr_db=25, range_m=3)
+    wave = madoa.Scene(ring, [source], error_m, seed=4, coupling="dipoles", echo_db=-10).responses()
+    expected = wave @ wave.conj().T + np.eye(5)
+    np.testing.assert_allclose(plain_covariance(samples) / 0.01**2, expected, rtol=0.06)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("array=absent.yaml", "absent.yaml"),
+        ("range_m=3/4", "one for each of azimuth_deg"),
+        ("coupling=yes", "none or dipoles"),
+    ],
+)
+def test_a_wrong_room_is_refused(arguments, cause):
+    with pytest.raises((ValueError, RuntimeError), match=cause):
+        SoapySDR.Device(f"driver=madoa_sim,{arguments}")

@@ -71,3 +71,16 @@ def test_the_numbers_are_the_same_on_any_workers(tmp_path):
 )
 def test_bad_arguments(tmp_path, words, message):
     assert message in failure_of("study", *words, "-o", tmp_path)
+
+
+def test_a_study_runs_in_another_world(tmp_path):
+    def missed_deg(world):
+        folder = tmp_path / world
+        output_of(
+            "study", "iterations", "--trials", 3, "--workers", 1, "--world", world, "-o", folder
+        )
+        row = [row for row in rows_of(folder / "iterations.csv") if row["curve"] == "ao"][-1]
+        assert row["world"] == world
+        return float(row["rmse_deg"])
+
+    assert missed_deg("room") > 3 * missed_deg("ideal")

@@ -3,6 +3,7 @@
 #include <array>
 #include <complex>
 #include <cstdint>
+#include <limits>
 #include <vector>
 
 namespace gr::madoa
@@ -25,6 +26,7 @@ struct path {
     double elevation_rate_deg_s = 0;
     double snr_db = 10;
     double phase_deg = 0;
+    double range_m = std::numeric_limits<double>::infinity(); //!< from the scene's centre_m
 };
 
 //! The truth behind simulated samples: z = gains * (A s + n), with noise of power 1.
@@ -36,6 +38,10 @@ struct scene {
     double frequency_hz = 2.4e9;
     double sample_rate_hz = 1e6;
     std::uint64_t seed = 0;
+    std::array<double, 3> centre_m{}; //!< from where directions and ranges are seen
+    bool dipoles = false;             //!< the antennas couple, as vertical half-wave dipoles do
+    unsigned echoes = 0;              //!< plane waves from all around that repeat each path
+    double echo_db = -20;             //!< the power of all of them, over the path's
 };
 
 } // namespace gr::madoa

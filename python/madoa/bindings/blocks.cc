@@ -70,7 +70,7 @@ PYBIND11_MODULE(_blocks, module)
         .def(py::init<std::size_t, std::vector<gr_complex>>());
     py::class_<corrector::orders>(module, "Orders")
         .def(py::init<std::vector<corrector::filter>, bool, decltype(corrector::orders::capture),
-                      decltype(corrector::orders::messages)>());
+                      decltype(corrector::orders::messages), pmt::pmt_t>());
     block_class<channel_corrector>(module, "Corrector").def(py::init(&channel_corrector::make));
 
     block_class<band_tagger>(module, "BandTagger").def(py::init(&band_tagger::make));

@@ -131,13 +131,15 @@ PYBIND11_MODULE(_kernels, module)
             return waveform{static_cast<waveform::shape>(kind), offset_hz, samples_per_symbol};
         }));
     py::class_<path>(module, "Path")
-        .def(py::init<std::size_t, double, double, double, double, double, double>())
+        .def(py::init<std::size_t, double, double, double, double, double, double, double>())
         .def_readonly("azimuth_deg", &path::azimuth_deg)
         .def_readonly("elevation_deg", &path::elevation_deg);
     py::class_<scene>(module, "NativeScene")
         .def(py::init<decltype(scene::positions_m), decltype(scene::gains), std::vector<waveform>,
-                      std::vector<path>, double, double, std::uint64_t>())
+                      std::vector<path>, double, double, std::uint64_t, decltype(scene::centre_m),
+                      bool, unsigned, double>())
         .def_readonly("positions_m", &scene::positions_m)
         .def_readonly("paths", &scene::paths)
+        .def("responses", [](const scene& truth) { return propagation(truth).responses(0); })
         .def("generate", &generate);
 }

@@ -15,8 +15,8 @@ class array_simulator(Simulator):
     ``rx_time``, ``rx_rate`` and ``rx_freq``. Like a radio, the block tags no move.
 
     Message ports:
-        truth (out): the true directions, powers and position errors: at the start, after each
-            change, and ten times a simulated second while a source moves.
+        truth (out): the true directions, ranges, powers and position errors: at the start, after
+            each change, and ten times a simulated second while a source moves.
         move (in): a dictionary whose ``move_m`` is an f64vector of x and y for each antenna.
 
     Args:

@@ -22,7 +22,9 @@ class channel_calibration(Corrector):
     """M complex streams in and out, with each channel's delay, gain and phase taken out.
 
     Samples pass only under a calibration that holds: a retune or restart makes it stale. A channel
-    that cannot be measured comes out silent, so that the estimator leaves it out.
+    that cannot be measured comes out silent, so that the estimator leaves it out. The first
+    sample under each calibration has a ``madoa_channel_error`` tag, which tells the estimator the
+    measurement's own ``phase_std_deg`` and ``gain_std_db``.
 
     Message ports:
         calibrate (in): any message measures again, or reads the file again.
@@ -135,14 +137,17 @@ class _Supervisor:
                 self._log.warn(f"{routine.state}: {routine.reason}")
         passing = routine.calibration if routine.passing else None
         filters = [Filter(*each) for each in passing.filters()] if passing else []
-        return Orders(filters, not passing, orders.capture, messages)
+        error = None
+        if passing and (passing.phase_std_deg, passing.gain_std_db) != (None, None):
+            error = to_pmt({key: vars(passing)[key] for key in ("phase_std_deg", "gain_std_db")})
+        return Orders(filters, not passing, orders.capture, messages, error)
 
     def _keep(self) -> None:
         measurement = self.routine.measurement
         if measurement is None:
             return
-        for doubt in measurement.warnings:
-            self._log.warn(doubt)
+        for warning in measurement.warnings:
+            self._log.warn(warning)
         if self._path:
             try:
                 save_calibration(measurement.calibration, self._path, overwrite=self._overwrite)

@@ -11,7 +11,7 @@ from ..model.array import Array
 from ..sim.rig import Rig
 from .actuator_block import actuator_block
 from .messages import to_pmt
-from .ports import outlet
+from .ports import output_port
 
 
 class sim_actuator(actuator_block):
@@ -61,7 +61,7 @@ class sim_actuator(actuator_block):
         travels_m = checks.positive("travel_m", travel_m) * motor_mask(array, axes)
         motors = Simulated(rig, travels_m, self._displace)
         super().__init__(motors, array, armed=armed, timeout_s=timeout_s)
-        self._move = outlet(self, "move")
+        self._move = output_port(self, "move")
 
     def _displace(self, move_m: np.ndarray) -> None:
         self.message_port_pub(self._move, to_pmt({"move_m": move_m}))

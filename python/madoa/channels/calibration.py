@@ -15,6 +15,10 @@ _KAISER_BETA = 5.0
 
 MAX_DELAY_SAMPLES = 4096
 
+# What splitters, cables and antennas usually add, unseen by any calibration. A measurement's own
+# error tells how well the channels match only when it is larger than this.
+_UNSEEN_PHASE_DEG, _UNSEEN_GAIN_DB = 1.0, 0.15
+
 
 # out[n] is the sum over k of taps[k] in[n + lead + k].
 Filter = tuple[int, np.ndarray]
@@ -29,6 +33,7 @@ class Calibration:
         frequency_hz, sample_rate_hz: the radio's settings, where they are known.
         failed_channels: those that could not be measured. Their filters give silence.
         unseparated_channels: those whose phase also holds their antenna's position error.
+        phase_std_deg, gain_std_db: the measurement's own RMS error on a channel, where it is known.
     """
 
     delay_samples: np.ndarray
@@ -38,6 +43,8 @@ class Calibration:
     sample_rate_hz: float | None = None
     failed_channels: tuple[int, ...] = ()
     unseparated_channels: tuple[int, ...] = ()
+    phase_std_deg: float | None = None
+    gain_std_db: float | None = None
 
     @classmethod
     def neutral(cls, channels: int) -> "Calibration":
@@ -57,6 +64,12 @@ class Calibration:
             if own and given and not math.isclose(own, given, rel_tol=1e-7):
                 return f"it was measured at a {name} of {own:.10g} Hz, not {given:.10g} Hz"
         return None
+
+    def allowed_for(self, array: Array) -> Array:
+        """The array with room for what this calibration leaves on the channels."""
+        if self.unseparated_channels:
+            array = allowing_for_pilot(array)
+        return with_channel_error(array, self.phase_std_deg, self.gain_std_db)
 
     def filters(self) -> list[Filter]:
         """For each channel: one tap if its delay is whole, a windowed sinc if not, or no taps."""
@@ -84,6 +97,26 @@ class Calibration:
     def lookahead(self) -> int:
         """How many later samples each corrected one needs."""
         return max(lead + len(taps[1:]) for lead, taps in self.filters())
+
+
+def with_channel_error(
+    array: Array, phase_std_deg: float | None, gain_std_db: float | None
+) -> Array:
+    """The array with a calibration's own error added to what it states; itself if nothing changes.
+
+    An error that the array leaves unstated stays so, unless the calibration's is large.
+    """
+    phase = _combined(array.channel_phase_std_deg, phase_std_deg, _UNSEEN_PHASE_DEG, 180)
+    gain = _combined(array.channel_gain_std_db, gain_std_db, _UNSEEN_GAIN_DB, 20)
+    if (phase, gain) == (array.channel_phase_std_deg, array.channel_gain_std_db):
+        return array
+    return array.replace(channel_phase_std_deg=phase, channel_gain_std_db=gain)
+
+
+def _combined(stated: float | None, own: float | None, unseen: float, most: float) -> float | None:
+    if own is None or (stated is None and own < unseen):
+        return stated
+    return min(math.hypot(unseen if stated is None else stated, own), most)
 
 
 def pilot_phase_bound_deg(array: Array) -> float:

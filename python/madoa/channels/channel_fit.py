@@ -19,8 +19,8 @@ MAX_SAMPLES = 1 << 20
 _TYPICAL_SHARE, _LEAST_SHARE = 0.75, 0.3
 # The RMS coherence between channels that the common signal may leave unexplained.
 _OTHER_SIGNALS = 0.03
-# A signal that stays this much like itself over so many samples is too narrow to show a delay.
-_NARROW_LIKENESS, _NARROW_LAG = 0.9, 16
+# A signal whose autocorrelation is this high at this lag is too narrow to show a delay.
+_NARROW_CORRELATION, _NARROW_LAG = 0.9, 16
 
 
 class NoReference(ValueError):
@@ -29,7 +29,7 @@ class NoReference(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """A calibration, each channel's share of power that was the reference, and any doubts."""
+    """A calibration, each channel's share of power that was the reference, and warnings."""
 
     calibration: Calibration
     coherence: np.ndarray
@@ -61,7 +61,7 @@ def measure(
     live = np.setdiff1d(np.arange(len(samples)), dead)
     if len(live) < 2:
         raise NoReference("fewer than two channels carry any signal; check the cables and gain")
-    delay, response, share, tone_turns = _fit(samples, live)
+    delay, response, share, tone_turns, error = _fit(samples, live)
 
     good = share >= _LEAST_SHARE
     first = np.argmax(good)
@@ -82,14 +82,16 @@ def measure(
         sample_rate_hz,
         tuple(np.flatnonzero(~good).tolist()),
         tuple(m for m in pilot.array.movable if good[m]) if pilot else (),
+        math.degrees(error),
+        20 / math.log(10) * error,
     )
-    return Measurement(calibration, share, _doubts(calibration, dead, clipping, tone_turns))
+    return Measurement(calibration, share, _warnings(calibration, dead, clipping, tone_turns))
 
 
 def _fit(
     samples: np.ndarray, live: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float | None]:
-    """Delays, complex responses, shares of power and, for a tone, its turns per sample."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float | None, float]:
+    """Delays, complex responses, shares of power, a tone's turns per sample, and the RMS error."""
     count = samples.shape[1]
     rows = samples[live] - samples[live].mean(axis=1, keepdims=True)
     rows /= np.abs(rows).max()
@@ -101,7 +103,7 @@ def _fit(
         aligned = fft.ifft(_advanced(spectra, lags))
         shared = aligned[:, max(round(-lags.min()), 0) : count - max(round(lags.max()), 0)]
         try:
-            common, share = _common_signal(covariance(shared), shared.shape[1])
+            common, share, std = _common_signal(covariance(shared), shared.shape[1])
         except NoReference as error:
             problem = problem or error
             continue
@@ -109,7 +111,7 @@ def _fit(
             fitted = np.zeros((3, len(samples)), complex)
             fitted[:, live] = lags, common, share
             turns = np.angle(np.vdot(rows[base, :-1], rows[base, 1:])) / (2 * np.pi)
-            return fitted[0].real, fitted[1], fitted[2].real, float(turns) if narrow else None
+            return fitted[0].real, fitted[1], fitted[2].real, float(turns) if narrow else None, std
     raise problem or NoReference("too many channels do not hear the reference; check their cables")
 
 
@@ -117,16 +119,16 @@ def _delays(cross: np.ndarray, count: int) -> tuple[np.ndarray, bool]:
     """The peaks of the cross-correlations, and whether the signal is too narrow to have any."""
     reach = min(count // 4, MAX_DELAY_SAMPLES)
     tried = np.arange(-reach, reach + 1)
-    likeness = np.abs(fft.ifft(cross))
-    lags = tried[likeness[:, tried].argmax(axis=1)]
+    correlation = np.abs(fft.ifft(cross))
+    lags = tried[correlation[:, tried].argmax(axis=1)]
     rows = np.arange(len(cross))
-    beside = likeness[rows, lags + _NARROW_LAG] / likeness[rows, lags]
-    if np.sort(beside)[len(beside) // 2] > _NARROW_LIKENESS:
+    beside = correlation[rows, lags + _NARROW_LAG] / correlation[rows, lags]
+    if np.sort(beside)[len(beside) // 2] > _NARROW_CORRELATION:
         return np.zeros(len(cross)), True
 
     # Newton's method on log |c|^2, where c(lag) is the sum of cross exp(j omega lag).
-    before, after = likeness[rows, lags - 1], likeness[rows, lags + 1]
-    lags = lags + 0.5 * (after - before) / likeness[rows, lags]
+    before, after = correlation[rows, lags - 1], correlation[rows, lags + 1]
+    lags = lags + 0.5 * (after - before) / correlation[rows, lags]
     omega = 2 * np.pi * fft.fftfreq(cross.shape[1])
     powers = np.column_stack([omega**0, 1j * omega, -(omega**2)]).astype(np.complex64)
     for _ in range(3):
@@ -148,8 +150,12 @@ def _advanced(spectra: np.ndarray, lags: np.ndarray) -> np.ndarray:
     return ramps
 
 
-def _common_signal(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Fit v v^H off the diagonal, where noise adds no bias. Gives v, and |v|^2 over the power."""
+def _common_signal(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Fit v v^H off the diagonal, where noise adds no bias.
+
+    Gives v, |v|^2 over the power, and the RMS error of a channel's phase in radians, which is also
+    that of its relative gain.
+    """
     scale = np.sqrt(matrix.diagonal().real)
     coherence = matrix / np.outer(scale, scale)
     np.fill_diagonal(coherence, 0)
@@ -168,19 +174,23 @@ def _common_signal(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarr
         )
     good = share >= _LEAST_SHARE
     left = (coherence - np.outer(common, common.conj()))[np.triu(np.outer(good, good), 1)]
-    if np.sqrt(np.mean(np.abs(left) ** 2)) > _OTHER_SIGNALS + (1 - typical) * 3 / np.sqrt(count):
+    unexplained = np.sqrt(np.mean(np.abs(left) ** 2))
+    if unexplained > _OTHER_SIGNALS + (1 - typical) * 3 / np.sqrt(count):
         raise NoReference(
             "a second signal is heard beside the reference, and would bend the phases; silence it, "
             "or make the reference stronger"
         )
-    return common * scale, share
+    # Noise averages out over the samples. Another signal does not, and bends v by about as much,
+    # over the root of the channel count, as it leaves unexplained.
+    noise = np.mean(1 / share[good] - 1) / (2 * count)
+    return common * scale, share, math.sqrt(noise + unexplained**2 / good.sum())
 
 
-def _doubts(
+def _warnings(
     calibration: Calibration, dead: list[int], clipping: list[int], tone_turns: float | None
 ) -> tuple[str, ...]:
     incoherent = [m for m in calibration.failed_channels if m not in dead]
-    doubts = [
+    warnings = [
         f"channel(s) {', '.join(map(str, channels))}: {text}"
         for channels, text in (
             (dead, "dead, and left out; check the cable"),
@@ -195,8 +205,8 @@ def _doubts(
         if channels
     ]
     if tone_turns is not None:
-        doubts.append(
+        warnings.append(
             "the signal is too narrow to show delays, so they are taken as 0; the phases hold "
             "only near its frequency if they are not"
         )
-    return tuple(doubts)
+    return tuple(warnings)

@@ -8,14 +8,21 @@ from pathlib import Path
 
 from ..model import checks
 
+_SNAPSHOTS = {"ideal": 100, "lab": 1000}
+# The loop is at rest when this many frames bring no move.
 _REST_FRAMES = 300
 _MOST_MOVES = 10
-_PATIENCE_S = 120
+_TIMEOUT_S = 120
 _SPEED_M_S = 0.5
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="chooses the scene and the rig's flaws")
+    parser.add_argument(
+        "--room",
+        action="store_true",
+        help="in a laboratory: near sources, coupled dipoles, channel phase errors and echoes",
+    )
     parser.add_argument(
         "--plot",
         type=Path,
@@ -30,38 +37,39 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     checks.whole("--seed", args.seed, 0, 2**64 - 1)
-    return _window(args.seed) if args.gui else _headless(args)
+    world = "lab" if args.room else "ideal"
+    return _window(args.seed, world) if args.gui else _headless(args, world)
 
 
-def _window(seed: int) -> int:
+def _window(seed: int, world: str) -> int:
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):
         raise RuntimeError("--gui needs a screen, and DISPLAY is not set; leave --gui out")
     from ..gui.demo_window import show
 
-    return show(seed)
+    return show(seed, world)
 
 
-def _headless(args: Namespace) -> int:
+def _headless(args: Namespace, world: str) -> int:
     from ..blocks.loop_log import LoopLog, rms
     from ..blocks.simulated_loop import SimulatedLoop, worn_rig
     from ..sim.scene import paper_scene
     from . import demo_report, plots
 
     plots.check_name(args.plot)
-    scene = paper_scene(args.seed)
-    loop = SimulatedLoop(scene, worn_rig(scene, _SPEED_M_S))
+    scene = paper_scene(args.seed, world=world)
+    loop = SimulatedLoop(scene, worn_rig(scene, _SPEED_M_S), _SNAPSHOTS[world])
     log = LoopLog(loop)
-    print(demo_report.introduction(scene), flush=True)
+    print(demo_report.introduction(scene, world), flush=True)
     loop.start()
     try:
-        rested = log.wait_for_rest(_REST_FRAMES, _MOST_MOVES, _PATIENCE_S)
+        rested = log.wait_for_rest(_REST_FRAMES, _MOST_MOVES, _TIMEOUT_S)
     finally:
         loop.stop()
         loop.wait()
     if not rested:
         raise RuntimeError(
-            f"the loop did not come to rest in {_PATIENCE_S} s; is the computer busy?"
+            f"the loop did not come to rest in {_TIMEOUT_S} s; is the computer busy?"
         )
 
     stops = log.stops()

@@ -1,5 +1,6 @@
 """The demo's table and picture."""
 
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,14 +13,16 @@ from ..blocks.simulated_loop import SECTOR_DEG
 from ..estimation.spectrum import spectrum_db
 from ..model.covariance import covariance
 from ..sim.scene import Scene
+from ..sim.worlds import WORLDS
 
 
-def introduction(scene: Scene) -> str:
+def introduction(scene: Scene, world: str) -> str:
     array = scene.array
+    room = "" if world == "ideal" else textwrap.fill(f"The room has {WORLDS[world]}.", 92) + "\n"
     return (
         f"A simulated array of {array.channels} antennas hears {len(scene.sources)} sources at "
         f"{scene.sources[0].snr_db:g} dB. {len(array.movable)} antennas are out of place,\n"
-        "and the motors that drive them back have backlash and a scale error.\n"
+        f"and the motors that drive them back have backlash and a scale error.\n{room}"
     )
 
 
@@ -67,7 +70,7 @@ def _spectra(axes: Any, scene: Scene, stops: list[Stop]) -> None:
     ):
         error_m = np.zeros((array.channels, 2))
         error_m[list(array.movable)] = stop.true_error * array.wavelength_m
-        R = covariance(Scene(array, scene.sources, error_m, seed=scene.seed).samples(100))
+        R = covariance(scene.replace(position_error_m=error_m).samples(100))
         level = spectrum_db(R, array, len(scene.sources), azimuths)
         axes.plot(azimuths, level - level.min(), color=colour, label=label)
     for k, azimuth in enumerate(stops[0].true_azimuth_deg):

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..io import atomic
 from ..model import checks
+from ..sim.worlds import WORLDS
 from .arguments import count
 
 NAMES = ("snr", "iterations", "sources", "region", "calibrated", "snapshots")
@@ -29,6 +30,14 @@ def configure(parser: ArgumentParser) -> None:
         metavar="DEG",
         help="the least angle between sources (%(default)g); the paper draws them with 0",
     )
+    add(
+        "--world",
+        type=str.lower,
+        choices=WORLDS,
+        default="ideal",
+        metavar="NAME",
+        help=f"the surroundings: {', '.join(WORLDS)} (%(default)s)",
+    )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=count, help="processes (default: one a core)")
     where.add_argument(
@@ -49,9 +58,18 @@ def run(args: Namespace) -> int:
         raise ValueError(f"there is no experiment {unknown[0]!r}; choose from {', '.join(NAMES)}")
     trials = QUICK_TRIALS if args.quick else args.trials
     seed = checks.whole("--seed", args.seed, 0)
-    base = Case(separation_deg=checks.real("--separation", args.separation, 0, 15))
-    settings = {"trials": trials, "seed": seed, "separation_deg": base.separation_deg}
+    base = Case(
+        separation_deg=checks.real("--separation", args.separation, 0, 15), world=args.world
+    )
+    settings = {
+        "trials": trials,
+        "seed": seed,
+        "separation_deg": base.separation_deg,
+        "world": base.world,
+    }
     title = f"{trials} trials a point, sources at least {base.separation_deg:g} degrees apart"
+    if base.world != "ideal":
+        title += f"\n{base.world}: {WORLDS[base.world]}; the bound is the ideal world's"
     args.output.mkdir(parents=True, exist_ok=True)
     for name in names:
         for ending in ("csv", "png"):

@@ -25,10 +25,10 @@ _KNOCK_WAVELENGTHS = 0.15
 class DemoWindow(QWidget):
     """A hundred frames a second, with pauses and moves long enough to watch."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, world: str = "ideal") -> None:
         super().__init__()
         self.setWindowTitle("gr-madoa: the closed loop on a simulated array")
-        scene = paper_scene(seed, sample_rate_hz=1e5)
+        scene = paper_scene(seed, sample_rate_hz=1e5, world=world)
         self._random = np.random.default_rng(seed)
         self.loop = loop = SimulatedLoop(
             scene, worn_rig(scene, speed_m_s=0.02), snapshots=1000, frames=150
@@ -85,10 +85,10 @@ def _slider(
     return slider
 
 
-def show(seed: int) -> int:
+def show(seed: int, world: str) -> int:
     """Run until the window is closed, or Ctrl-C."""
     application = QApplication(["madoa demo"])
-    window = DemoWindow(seed)
+    window = DemoWindow(seed, world)
     for number in (signal.SIGINT, signal.SIGTERM):
         # A quit is lost unless the event loop has begun, so it goes through that loop.
         signal.signal(number, lambda *_: QTimer.singleShot(0, application.quit))

@@ -1,7 +1,9 @@
 """What a simulated array hears: z = g (A s + n), with noise of power 1 on each channel."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +11,27 @@ from numpy.typing import ArrayLike
 from .._kernels import NativeScene, Path, Waveform
 from ..model import checks
 from ..model.array import SPEED_OF_LIGHT_M_S, Array, array_without_warning, displaced
+from .worlds import world_named
 
 KINDS = ("noise", "tone", "qpsk")
+COUPLINGS = ("none", "dipoles")
 SNR_RANGE_DB = (-200, 150)
+ECHO_RANGE_DB = (-200, 20)
+RANGE_LIMITS_M = (1e-3, 1e12)
+MAX_ECHOES = 1000
+
+_ARGUMENTS = (
+    "array",
+    "sources",
+    "position_error_m",
+    "gain_error_db",
+    "phase_error_deg",
+    "seed",
+    "sample_rate_hz",
+    "coupling",
+    "echo_db",
+    "echoes",
+)
 
 # Tones at multiples of this share of the sample rate never coincide, so they are not coherent.
 _TONE_SPACING = 0.381966011
@@ -19,11 +39,11 @@ _TONE_SPACING = 0.381966011
 
 @dataclass(frozen=True)
 class Source:
-    """A transmitter in the far field, or an echo of one.
+    """A transmitter, or an echo of one. It is seen from the mean of the nominal positions.
 
     Args:
         azimuth_deg, elevation_deg: its direction at the first sample.
-        snr_db: its power at one antenna over the noise power.
+        snr_db: its direct wave's power at one antenna at that mean, over the noise power.
         kind: ``noise`` (Gaussian), ``tone`` or ``qpsk`` (rectangular pulses).
         azimuth_rate_deg_s, elevation_rate_deg_s: how fast it moves.
         offset_hz: its distance from the carrier. Default: 0, but each tone gets its own.
@@ -31,6 +51,7 @@ class Source:
         copy_of: the index of an earlier source whose signal this one repeats, fully coherent, as
             multipath does. Its own kind, offset and symbol length are then unused.
         phase_deg: a phase added to its signal.
+        range_m: its distance, which makes its wave spherical. Default: a plane wave.
     """
 
     azimuth_deg: float
@@ -44,6 +65,7 @@ class Source:
     samples_per_symbol: int = 1
     copy_of: int | None = None
     phase_deg: float = 0.0
+    range_m: float = math.inf
 
     def __post_init__(self) -> None:
         for name in ("azimuth_deg", "azimuth_rate_deg_s", "elevation_rate_deg_s", "phase_deg"):
@@ -53,6 +75,8 @@ class Source:
         checks.whole("samples_per_symbol", self.samples_per_symbol, 1, 2**31)
         if self.kind not in KINDS:
             raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {self.kind!r}")
+        if self.range_m != math.inf:
+            checks.real("range_m", self.range_m, *RANGE_LIMITS_M)
         if self.offset_hz is not None:
             checks.real("offset_hz", self.offset_hz)
         if self.copy_of is not None:
@@ -71,6 +95,11 @@ class Scene:
             they are drawn uniformly.
         seed: of the drawn errors, the signals and the noise.
         sample_rate_hz: the time scale of motion and of frequency offsets.
+        coupling: ``none``, or ``dipoles``: vertical half-wave dipoles on 50 ohm receivers, with
+            the mutual impedances of their actual positions.
+        echo_db: the power of each source's echoes together, over its direct wave's. Default: none.
+        echoes: how many each source then has: coherent plane waves of equal power, from drawn
+            azimuths all around.
 
     Each argument is also an attribute, with drawn values in place of bounds.
     """
@@ -85,6 +114,9 @@ class Scene:
         phase_error_deg: ArrayLike = 0.0,
         seed: int = 0,
         sample_rate_hz: float = 1e6,
+        coupling: str = "none",
+        echo_db: float | None = None,
+        echoes: int = 8,
     ) -> None:
         if not isinstance(array, Array):
             raise ValueError(f"array must be a madoa.Array, not {array!r}; Array.load reads a file")
@@ -94,6 +126,11 @@ class Scene:
         self.sources = tuple(s if isinstance(s, Source) else Source(s) for s in sources)
         self.seed = checks.whole("seed", seed, 0, 2**64 - 1)
         self.sample_rate_hz = checks.positive("sample_rate_hz", sample_rate_hz)
+        if coupling not in COUPLINGS:
+            raise ValueError(f"coupling must be {' or '.join(COUPLINGS)}, not {coupling!r}")
+        self.coupling = coupling
+        self.echo_db = None if echo_db is None else checks.real("echo_db", echo_db, *ECHO_RANGE_DB)
+        self.echoes = checks.whole("echoes", echoes, 1, MAX_ECHOES)
 
         channels = array.channels
         draws = np.random.default_rng([self.seed, 1]).uniform(-1, 1, (channels, 4))
@@ -113,8 +150,20 @@ class Scene:
             array.frequency_hz,
             self.sample_rate_hz,
             self.seed,
+            array.positions_m.mean(axis=0).tolist(),
+            coupling == "dipoles",
+            0 if self.echo_db is None else self.echoes,
+            self.echo_db or 0.0,
         )
         self._next = 0
+
+    def replace(self, **changes: Any) -> "Scene":
+        """A copy, at its first sample, with some arguments changed."""
+        return Scene(**{name: getattr(self, name) for name in _ARGUMENTS} | changes)
+
+    def responses(self) -> np.ndarray:
+        """(M, K): what each source's signal is multiplied by at the first sample, gains apart."""
+        return np.reshape(self._native.responses(), (-1, self.array.channels)).T
 
     def samples(self, count: int) -> np.ndarray:
         """The next `count` samples: (M, count) complex64, the same however they are asked for."""
@@ -133,12 +182,34 @@ def paper_array() -> Array:
     )
 
 
-def paper_scene(seed: int = 0, *, snr_db: float = 10.0, sample_rate_hz: float = 1e6) -> Scene:
-    """`paper_array` with drawn errors, and four sources in 30 to 150 degrees, 5 or more apart."""
+def paper_scene(
+    seed: int = 0, *, snr_db: float = 10.0, sample_rate_hz: float = 1e6, world: str = "ideal"
+) -> Scene:
+    """`paper_array` with drawn errors, and four sources in 30 to 150 degrees, 5 or more apart.
+
+    `world` is ideal, field, hall, room, phases, dipoles, echoes or lab.
+    """
     random = np.random.default_rng([checks.whole("seed", seed, 0), 2])
     azimuths = np.sort(random.uniform(30, 150 - 3 * 5, 4)) + 5 * np.arange(4)
     sources = [Source(float(azimuth), snr_db=snr_db) for azimuth in azimuths]
-    return Scene(paper_array(), sources, seed=seed, sample_rate_hz=sample_rate_hz)
+    return in_world(Scene(paper_array(), sources, seed=seed, sample_rate_hz=sample_rate_hz), world)
+
+
+def in_world(scene: Scene, name: str) -> Scene:
+    """The scene with a world's ranges, phase errors, coupling and echoes where it has none."""
+    world, array = world_named(name), scene.array
+    random = np.random.default_rng([scene.seed, 3])
+    phase_deg = world.phase_std_deg * random.standard_normal(array.channels)
+    ranges_m = world.ranges_m(random.random(len(scene.sources)), array.wavelength_m)
+    return scene.replace(
+        sources=[
+            replace(source, range_m=range_m) if source.range_m == math.inf else source
+            for source, range_m in zip(scene.sources, ranges_m, strict=True)
+        ],
+        phase_error_deg=scene.phase_error_deg if scene.phase_error_deg.any() else phase_deg + 0.0,
+        coupling=world.coupling if scene.coupling == "none" else scene.coupling,
+        echo_db=world.echo_db if scene.echo_db is None else scene.echo_db,
+    )
 
 
 def finite_array(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
@@ -194,6 +265,7 @@ def _signals(sources: tuple[Source, ...], rate_hz: float) -> tuple[list[Waveform
             s.elevation_rate_deg_s,
             s.snr_db,
             s.phase_deg,
+            s.range_m,
         )
         for waveform, s in zip(used, sources, strict=True)
     ]

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.array import SPEED_OF_LIGHT_M_S, Array, array_without_warning, displaced, steering
+from ..model.array import SPEED_OF_LIGHT_M_S, Array, array_without_warning
+from ..sim.scene import Scene, Source, in_world
 
 # At this frequency a wavelength is one metre.
 UNIT_FREQUENCY_HZ = SPEED_OF_LIGHT_M_S
@@ -32,6 +33,7 @@ class Case:
     Attributes:
         error_axes: 1 for each of x and y along which antennas are displaced, else 0.
         correlation: the size of the correlation between two of the sources; 1 is multipath.
+        world: the name of the surroundings; see sim/worlds.py.
     """
 
     array: Array = EDGE_ARRAY
@@ -42,6 +44,7 @@ class Case:
     separation_deg: float = 5.0
     error_axes: tuple[int, int] = (1, 1)
     correlation: float = 0.0
+    world: str = "ideal"
 
     def draw_errors(self, rng: np.random.Generator) -> np.ndarray:
         """Position errors in metres, (M, 2), uniform within the array's bound."""
@@ -61,13 +64,22 @@ class Case:
             )
         return np.sort(rng.uniform(low, high - reserved, self.sources)) + gaps
 
+    def draw_responses(
+        self, rng: np.random.Generator, azimuth_deg: np.ndarray, error_m: np.ndarray
+    ) -> np.ndarray:
+        """(M, K) for sources of power 1. The ideal world draws nothing."""
+        sources = [Source(azimuth, snr_db=0) for azimuth in azimuth_deg]
+        if self.world == "ideal":
+            return Scene(self.array, sources, error_m).responses()
+        scene = Scene(self.array, sources, error_m, seed=int(rng.integers(2**63)))
+        scene = in_world(scene, self.world)
+        return np.exp(1j * np.radians(scene.phase_error_deg))[:, None] * scene.responses()
+
     def draw_samples(
         self, rng: np.random.Generator, azimuth_deg: np.ndarray, error_m: np.ndarray
     ) -> np.ndarray:
         """One frame, (M, T), of Gaussian sources in unit noise."""
-        waves = steering(
-            displaced(self.array.positions_m, error_m), self.array.wavelength_m, azimuth_deg
-        )
+        waves = self.draw_responses(rng, azimuth_deg, error_m)
         signals = _gaussian(rng, len(azimuth_deg), self.snapshots)
         if self.correlation:
             first, second = rng.choice(len(azimuth_deg), 2, replace=False)

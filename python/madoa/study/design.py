@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model import checks
-from ..model.array import MAX_CHANNELS, Array, array_without_warning, steering
+from ..model.array import MAX_CHANNELS, Array, array_without_warning
 from ..model.bounds import Limit
 from ..model.sector import Sector
 from .cases import UNIT_FREQUENCY_HZ, Case
@@ -101,8 +101,8 @@ def side_lobes(array: Array, probes_deg: np.ndarray, azimuth_deg: np.ndarray) ->
 
     The beam is steered to each probe in turn, and seen over the evenly spaced azimuths.
     """
-    waves = steering(array.positions_m, array.wavelength_m, azimuth_deg)
-    steered = steering(array.positions_m, array.wavelength_m, probes_deg).conj().T
+    waves = _plane_waves(array, azimuth_deg)
+    steered = _plane_waves(array, probes_deg).conj().T
     apart = np.abs((azimuth_deg - probes_deg[:, None] + 180) % 360 - 180)
     aside = apart > 1.5 * (azimuth_deg[1] - azimuth_deg[0])
     total = 0.0
@@ -115,6 +115,12 @@ def side_lobes(array: Array, probes_deg: np.ndarray, azimuth_deg: np.ndarray) ->
             peak[:, 0] = peak[:, -1] = peak[:, 0] & peak[:, -1]
         total += pattern[peak].max(initial=0) ** 2
     return total / 2
+
+
+def _plane_waves(array: Array, azimuth_deg: np.ndarray) -> np.ndarray:
+    azimuth = np.radians(azimuth_deg)
+    nearer_m = array.positions_m[:, :2] @ [np.cos(azimuth), np.sin(azimuth)]
+    return np.exp(2j * np.pi / array.wavelength_m * nearer_m)
 
 
 def _anneal(

@@ -10,7 +10,7 @@ from matplotlib.ticker import FormatStrFormatter, LogFormatter, MaxNLocator
 
 from .experiments import CURVES, Experiment, Point
 
-CSV_FORMAT = 1
+CSV_FORMAT = 2
 
 _PANELS = (
     ("trimmed_rmse_deg", "RMSE, best 95% of trials (degrees)"),
@@ -31,7 +31,9 @@ _STYLES = {
 def draw(experiment: Experiment, points: Sequence[Point], title: str) -> Figure:
     """The trimmed RMSE, the untrimmed one and the share found, side by side."""
     figure = Figure(figsize=(12, 4.6))
-    figure.subplots_adjust(left=0.06, right=0.99, top=0.92, bottom=0.25, wspace=0.24)
+    figure.subplots_adjust(
+        left=0.06, right=0.99, top=0.92 - 0.04 * title.count("\n"), bottom=0.25, wspace=0.24
+    )
     figure.suptitle(title)
     values = experiment.values
     for axes, (name, label) in zip(figure.subplots(1, 3), _PANELS, strict=True):
@@ -63,7 +65,7 @@ def draw(experiment: Experiment, points: Sequence[Point], title: str) -> Figure:
     return figure
 
 
-def table(experiment: Experiment, points: Sequence[Point], settings: Mapping[str, float]) -> str:
+def table(experiment: Experiment, points: Sequence[Point], settings: Mapping[str, object]) -> str:
     """CSV, one row a point, each with the settings that reproduce it."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

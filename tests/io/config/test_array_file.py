@@ -51,7 +51,7 @@ def test_encodings_line_ends_and_letter_case(tmp_path, encoding, line_end):
         (HEAD + "postions: [0, 1]", r"a.yaml, line 3: unknown key 'postions'.*'positions'"),
         (HEAD + "Unit: mm", "line 3: the key 'Unit' is repeated from line 2"),
         (HEAD, "'positions' is missing"),
-        ("format: 2\nnovelty: 1", "line 1: format: 2 is newer"),
+        ("format: 3\nnovelty: 1", "line 1: format: 3 is newer"),
         (HEAD + "positions: [0, 0,5, 1]", "line 3.*'0,5' may be one number or two"),
         (HEAD + "positions: [[0, 1, 2, 3], [0, 0, 0, 0]]", "one entry an antenna"),
         (HEAD + "positions:\n- [0, 0]\n- [1, 0, 5]", "line 5.*the first antenna has 2"),
@@ -133,3 +133,11 @@ def test_a_damaged_file_loads_or_is_refused_by_name(tmp_path, data):
             assert np.isfinite(madoa.Array.load(tmp_path / "a.yaml").positions_m).all()
     except FileError as error:
         assert "a.yaml" in str(error) and "\n" not in str(error)
+
+
+def test_stated_channel_errors_are_read_and_saved(tmp_path):
+    array = madoa.Array.load(Path(__file__).parents[2] / "formats" / "array-2.yaml")
+    array.save(tmp_path / "a.yaml")
+    again = madoa.Array.load(tmp_path / "a.yaml")
+    assert (again.channel_phase_std_deg, again.channel_gain_std_db) == (2.5, 0.3)
+    assert (tmp_path / "a.yaml").read_text().startswith("format: 2")

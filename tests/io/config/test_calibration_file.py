@@ -1,7 +1,9 @@
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from gnuradio import madoa
 from gnuradio.madoa.io.config.calibration_file import load_calibration, save_calibration
 from gnuradio.madoa.io.text import FileError
 from hypothesis import given
@@ -32,7 +34,7 @@ def test_phases_alone_are_enough(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("format: 2\nphase_deg: [0, 1]", "upgrade"),
+        ("format: 3\nphase_deg: [0, 1]", "upgrade"),
         ("phase_deg: [0, 1, 2]", "3 channels, but the array has 2"),
         ("phase_deg: [0, 1]\ngain_db: [0]", "2 entries"),
         ("phase_deg: [0, 1]\ndelay_samples: [-8000, 8000]", "span"),
@@ -52,3 +54,16 @@ def test_a_damaged_file_is_usable_or_refused(tmp_path, data):
     (tmp_path / "c.yaml").write_bytes(data)
     with suppress(FileError):
         assert 0 <= load_calibration(tmp_path / "c.yaml", 4).lookahead < 8300
+
+
+def test_the_calibrations_own_error_is_stored_and_reaches_the_array(tmp_path):
+    stored = Path(__file__).parents[2] / "formats" / "calibration-2.yaml"
+    calibration = load_calibration(stored, 4)
+    save_calibration(calibration, tmp_path / "c.yaml")
+    assert (tmp_path / "c.yaml").read_text() == stored.read_text()
+    array = madoa.Array([0, 0.06, 0.12, 0.18], 2.4e9, channel_phase_std_deg=2)
+    allowing = calibration.allowed_for(array)
+    assert allowing.channel_phase_std_deg == pytest.approx(2.5)
+    assert allowing.channel_gain_std_db > 0.227
+    good = replace(calibration, gain_std_db=0.004)
+    assert good.allowed_for(array).channel_gain_std_db is None

@@ -23,8 +23,9 @@ def test_stored_sample():
     assert 0 < np.abs(scene.gain_error_db).max() <= 0.5
 
 
-def test_the_truth_is_a_scene_file_that_gives_the_same_samples(tmp_path):
-    scene = madoa.load_scene(STORED, seed=2**63 + 1)
+@pytest.mark.parametrize("name", ["scene-1.yaml", "scene-2.yaml"])
+def test_the_truth_is_a_scene_file_that_gives_the_same_samples(tmp_path, name):
+    scene = madoa.load_scene(STORED.with_name(name), seed=2**63 + 1)
     scene.array.save(tmp_path / "a.yaml")
     save_truth(scene, tmp_path / "truth.json", "a.yaml", overwrite=False)
     again = madoa.load_scene(tmp_path / "truth.json")
@@ -37,6 +38,8 @@ def test_the_truth_is_a_scene_file_that_gives_the_same_samples(tmp_path):
         ("sources:\n- azimuth: 3", r"line 2: unknown key 'azimuth' in sources\[0\].*'azimuth_deg'"),
         ("sources:\n- 5\n- snr_db: 3", "line 3.*'azimuth_deg' is missing"),
         ("sources:\n- {azimuth_deg: 3, elevation_deg: 100}", "line 2.*from -90 to 90"),
+        ("sources:\n- {azimuth_deg: 3, range_m: 0}", "line 2.*range_m must be"),
+        ("sources: [1]\nworld: moon", "line 2.*not one of ideal"),
         ("sources: [1]\ngain_error_db: [1, 2]", "line 2.*12 entries are needed"),
         ("sources: [1]\nposition_error_m: 0.01", r"line 2.*give \[x, y\]"),
     ],
@@ -56,3 +59,11 @@ def test_a_damaged_file_loads_or_is_refused_by_name(tmp_path, data):
         assert madoa.load_scene(tmp_path / "s.yaml").samples(3).shape[1] == 3
     except FileError as error:
         assert "s.yaml" in str(error)
+
+
+def test_stored_sample_with_ranges_coupling_and_echoes():
+    scene = madoa.load_scene(STORED.with_name("scene-2.yaml"))
+    assert (scene.coupling, scene.echo_db, scene.echoes) == ("dipoles", -20, 5)
+    first, second, drawn = (source.range_m for source in scene.sources)
+    assert (first / scene.array.wavelength_m, second) == pytest.approx((30, 4.5))
+    assert 60 <= drawn / scene.array.wavelength_m <= 120

@@ -22,7 +22,19 @@ from ..text import FileError
 from . import document, units
 from .positions_csv import read_positions
 
-_KEYS = ("frequency_hz", "unit", "calibrated", "error_bound", "phase_error_deg", "positions")
+FORMAT = 2
+
+# The keys that format 2 added. An array without them is saved as format 1.
+_CHANNEL_KEYS = ("channel_phase_std_deg", "channel_gain_std_db")
+_KEYS = (
+    "frequency_hz",
+    "unit",
+    "calibrated",
+    "error_bound",
+    "phase_error_deg",
+    "positions",
+    *_CHANNEL_KEYS,
+)
 
 
 def load_array(path: PathLike) -> Array:
@@ -37,20 +49,22 @@ def load_array(path: PathLike) -> Array:
             "a CSV file gives no frequency; write an array file with frequency_hz and "
             f"'positions: {os.path.basename(path)}', and name that",
         )
-    return _from_section(document.load(path, _KEYS))
+    return _from_section(document.load(path, _KEYS, newest_format=FORMAT))
 
 
 def save_array(array: Array, path: PathLike, *, overwrite: bool = False) -> None:
     """Write an array file, in metres, that loads to exactly this array."""
     used_axes = max(np.flatnonzero(array.positions_m.any(axis=0))) + 1
     rows = array.positions_m[:, 0] if used_axes == 1 else array.positions_m[:, :used_axes]
+    stated = [key for key in _CHANNEL_KEYS if getattr(array, key) is not None]
     lines = [
-        "format: 1",
+        f"format: {FORMAT if stated else 1}",
         f"frequency_hz: {array.frequency_hz}",
         "unit: m",
         f"calibrated: {list(array.calibrated)}",
         f"error_bound: {array.error_bound_m}",
         *([f"phase_error_deg: {array.phase_error_deg}"] if array.phase_error_deg else []),
+        *(f"{key}: {getattr(array, key)}" for key in stated),
         "positions:",
         *(f"  - {row}" for row in rows.tolist()),
     ]
@@ -69,7 +83,7 @@ def as_array(array: Array | PathLike) -> Array:
 def array_from(value: document.Value) -> Array:
     """The array that another file names, or spells out in place with the array file's keys."""
     if value.is_section:
-        return _from_section(value.document(_KEYS))
+        return _from_section(value.document(_KEYS, newest_format=FORMAT))
     return load_array(value.existing_path())
 
 
@@ -100,6 +114,8 @@ def _from_section(top: document.Section) -> Array:
         ("calibrated", "calibrated"): _channels,
         ("error_bound", "error_bound_m"): lambda value: _length(value, lengths, unit_m),
         ("phase_error_deg", "phase_error_deg"): lambda value: value.quantity(units.ANGLE),
+        ("channel_phase_std_deg",) * 2: lambda value: value.quantity(units.ANGLE),
+        ("channel_gain_std_db",) * 2: lambda value: value.quantity(units.DECIBELS),
     }
     for (key, argument), read in readers.items():
         if key in top:

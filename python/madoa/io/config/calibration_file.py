@@ -8,6 +8,8 @@ from .. import atomic
 from ..atomic import PathLike
 from . import document, units
 
+FORMAT = 2
+
 _SETTINGS = {"frequency_hz": units.FREQUENCY, "sample_rate_hz": units.SAMPLE_RATE}
 # Each column's units, and the largest size of a value.
 _COLUMNS: dict[str, tuple[units.Units, float]] = {
@@ -15,12 +17,14 @@ _COLUMNS: dict[str, tuple[units.Units, float]] = {
     "gain_db": (units.DECIBELS, 200),
     "phase_deg": (units.ANGLE, 3600),
 }
+# The keys that format 2 added.
+_ERRORS = {"phase_std_deg": (units.ANGLE, 180), "gain_std_db": (units.DECIBELS, 20)}
 _LISTS = ("failed_channels", "unseparated_channels")
 
 
 def load_calibration(path: PathLike, channels: int) -> Calibration:
     """Read a calibration of this many channels. Only ``phase_deg`` is required."""
-    top = document.load(path, [*_SETTINGS, *_COLUMNS, *_LISTS])
+    top = document.load(path, [*_SETTINGS, *_COLUMNS, *_LISTS, *_ERRORS], newest_format=FORMAT)
     top["phase_deg"].refuse_decimal_commas()
     if (count := len(top["phase_deg"].items())) != channels:
         raise top["phase_deg"].error(
@@ -43,17 +47,23 @@ def load_calibration(path: PathLike, channels: int) -> Calibration:
         tuple(sorted({item.whole(0, channels - 1) for item in top.get(key, []).items()}))
         for key in _LISTS
     )
+    errors = (
+        top[key].quantity(table, least=0, most=most) if key in top else None
+        for key, (table, most) in _ERRORS.items()
+    )
     delay, gain, phase = columns
-    return Calibration(delay, gain, phase, frequency_hz, rate_hz, failed, unseparated)
+    return Calibration(delay, gain, phase, frequency_hz, rate_hz, failed, unseparated, *errors)
 
 
 def save_calibration(calibration: Calibration, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a calibration file, all at once."""
     fields = vars(calibration)
+    stated = [key for key in _ERRORS if fields[key] is not None]
     lines = [
-        "format: 1",
+        f"format: {FORMAT if stated else 1}",
         *(f"{key}: {fields[key]}" for key in _SETTINGS if fields[key]),
         *(f"{key}: [{', '.join(f'{value:.4f}' for value in fields[key])}]" for key in _COLUMNS),
         *(f"{key}: {list(fields[key])}" for key in _LISTS if fields[key]),
+        *(f"{key}: {fields[key]:.6f}" for key in stated),
     ]
     atomic.write_text(path, "\n".join(lines) + "\n", overwrite=overwrite)
