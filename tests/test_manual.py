@@ -125,7 +125,7 @@ def test_the_code_of_a_reference_page(page):
 def test_the_actuator_file(folder):
     Path("rig.yaml").write_text(manual.fences(LOOP, "yaml")[0])
     boards = load_boards("rig.yaml", madoa.paper_scene().array)
-    assert [len(board.wires) for board in boards] == [2, 1]
+    assert [len(board.motors) for board in boards] == [2, 1]
 
 
 def test_every_key_of_the_loops_messages_is_listed():

@@ -2,7 +2,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from gnuradio.madoa.actuators.actuator_file import Board, Wire, load_boards
+from gnuradio.madoa.actuators.actuator_file import Board, Motor, load_boards
 from gnuradio.madoa.io.text import FileError
 from hypothesis import given
 from support.properties import damaged, seeded
@@ -17,10 +17,10 @@ def load(folder, old, new):
 
 
 def test_the_stored_sample():
-    left = [Wire(7, 0, "X", 1, (-40.5, 40)), Wire(7, 1, "Y", -1, (-30, 30))]
+    left = [Motor(7, 0, "X", 1, (-40.5, 40)), Motor(7, 1, "Y", -1, (-30, 30))]
     assert load_boards(SAMPLE, ARRAY) == [
         Board("left", "/dev/ttyUSB0", 115200, 600, left),
-        Board("right", "socket://127.0.0.1:23", 230400, 450.5, [Wire(8, 0, "A", 1, (-200, 0))]),
+        Board("right", "socket://127.0.0.1:23", 230400, 450.5, [Motor(8, 0, "A", 1, (-200, 0))]),
     ]
 
 
@@ -60,6 +60,6 @@ def test_a_damaged_file_is_refused_or_sound(tmp_path, data):
     with suppress(FileError):
         for board in load_boards(tmp_path / "rig.yaml", ARRAY):
             assert 1 <= board.feed_mm_min <= 1e5
-            for wire in board.wires:
+            for wire in board.motors:
                 assert wire.antenna in ARRAY.movable
                 assert -1e4 < wire.limits_mm[0] < wire.limits_mm[1] < 1e4

@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import gr, madoa
-from gnuradio.madoa.actuators import grbl_link
+from gnuradio.madoa.actuators import grbl_arming, grbl_link
 from support.grbl_emulator import Emulator, write_actuator_file
 from support.messaging import Tap, post
 from support.streams import running, until
@@ -198,13 +198,98 @@ def test_a_controller_that_is_not_ready_is_left_alone(bench, options, wires, lim
     assert emulator.moves == emulator.offences == []
 
 
-def test_half_a_line_left_by_another_sender_is_not_run(bench):
+@pytest.mark.parametrize("ending", ["", " (park", " ;park"])
+@pytest.mark.parametrize("dialect", ["grbl", "grblhal", "fluidnc"])
+def test_half_a_line_left_by_another_sender_is_not_run(bench, dialect, ending):
+    steps = []
+    emulator = Emulator(dialect, resets_on_opening=False, on_steps=steps.append)
+    emulator.leave_half_a_line("G21G90G1X-20F3000" + ending)
+    rig = bench(emulator, wires=WIRES[:1], limits_mm=(-8, 8))
+    rig.ask(1, x2=0.2)
+    rig.motion.first(id=1, state="settled")
+    assert np.abs(steps).sum() == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("when", ["before arming", "while armed"])
+def test_scaling_and_a_feed_override_do_not_change_a_move(bench, when):
     emulator = Emulator("grblhal")
-    emulator.leave_half_a_line("G1 F100 X-1")
+    emulator.feed_percent = 200
+    if when == "before arming":
+        emulator.another_sender_runs("G51X2")
     rig = bench(emulator, wires=WIRES[:1])
+    if when == "while armed":
+        emulator.another_sender_runs("G51X2")
+    rig.ask(1, x2=1)
+    rig.motion.first(id=1, state="settled")
+    assert (emulator.true_mm[0], emulator.feed_percent) == (pytest.approx(1), 100)
+
+
+@pytest.mark.parametrize("line", ["G21G1X-3F100", "G51X2"])
+def test_startup_lines_that_a_stop_would_run_are_refused_without_running(bench, line):
+    emulator = Emulator("grblhal")
+    emulator.startup_line = line
+    rig = bench(emulator, wires=WIRES[:1])
+    assert f"it runs '{line}' after every reset" in rig.greeting["reason"]
+    assert (emulator.planner, emulator.true_mm.any()) == ([], False)
+
+
+@pytest.mark.parametrize("dialect", ["grbl", "fluidnc"])
+def test_a_startup_line_that_cannot_be_read_first_is_held(bench, dialect):
+    emulator = Emulator(dialect, resets_on_opening=False)
+    emulator.startup_line, emulator.jammed = "G21G1X-3F100", True
+    rig = bench(emulator, wires=WIRES[:1])
+    assert "clear its startup lines" in rig.greeting["reason"]
+    until(lambda: emulator.state == "Hold:0")
+
+
+@pytest.mark.parametrize("dialect", ["grbl", "grblhal", "fluidnc"])
+def test_a_startup_line_that_only_sets_units_is_allowed(bench, dialect):
+    emulator = Emulator(dialect, resets_on_opening=False)
+    emulator.startup_line = "G20G91F10"
+    assert bench(emulator, wires=WIRES[:1]).greeting["armed"]
+
+
+def test_a_pendant_in_control_is_named(bench):
+    emulator = Emulator("grblhal")
+    emulator.pendant = True
+    assert "pendant has control" in bench(emulator, wires=WIRES[:1]).greeting["reason"]
+
+
+def test_a_motor_that_leaves_its_path_is_stopped(bench):
+    rig = bench()
+    rig.start_long_move()
+    rig.emulators[0].operator_jogs(0, -1)
+    assert "X is at -1.000 mm, off its way" in rig.motion.first(state="fault")["reason"]
+    assert rig.emulators[0].planner == []
+
+
+def test_work_positions_with_no_offset_field(bench):
+    emulator = Emulator("grblhal", work_position=True)
+    emulator.work_offset_reported = False
+    rig = bench(emulator, wires=WIRES[:1], limits_mm=(-0.1, 1))
     rig.ask(1, x2=1)
     rig.motion.first(id=1, state="settled")
     assert emulator.true_mm[0] == pytest.approx(1)
+
+
+def test_arming_waits_longer_for_a_start_than_a_move_waits_for_a_report(bench, monkeypatch):
+    monkeypatch.setattr(grbl_link, "STATUS_PERIOD_S", 0.005)
+    monkeypatch.setattr(grbl_link, "SILENT_POLLS", 200)
+    assert grbl_arming.START_S > 40
+    assert bench(Emulator("fluidnc", boot_s=1.5), wires=WIRES[:1]).greeting["armed"]
+
+
+@pytest.mark.parametrize(("start_s", "reason"), [(0.3, "does not answer"), (1e9, "stopped while")])
+def test_the_wait_for_a_start_ends(tmp_path, monkeypatch, start_s, reason):
+    monkeypatch.setattr(grbl_arming, "START_S", start_s)
+    emulator = Emulator(boot_s=np.inf)
+    file = write_actuator_file(tmp_path / "rig.yaml", [emulator], WIRES[:1])
+    block = madoa.grbl_actuator(ARRAY, file, armed=True)
+    block.start()
+    until(lambda: block.fault if start_s < 1 else emulator.openings)
+    block.stop()
+    emulator.unplug()
+    assert reason in block.fault
 
 
 @pytest.mark.parametrize("lag_s", [0, 0.05])

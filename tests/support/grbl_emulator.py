@@ -1,8 +1,9 @@
-"""GRBL 1.1, grblHAL and FluidNC on a pseudo-terminal, from their protocol documents.
+"""GRBL 1.1, grblHAL and FluidNC on a pseudo-terminal, from their documents and sources.
 
 It is as awkward as they may be: a stray ok before the banner, messages between replies, status
 fields in any order, replies cut into pieces or delayed, a report that overtakes the feed hold sent
-just before it, inches and relative mode left on by an earlier sender, and a work offset. What a
+just before it, inches and relative mode left on by an earlier sender, and a work offset. Comments,
+startup lines, grblHAL's scaling and its banner without a reset are as in the firmware. What a
 sender must never do is collected in `offences`.
 """
 
@@ -49,7 +50,15 @@ class Emulator:
         speed_up=1.0,
         lag_s=0.0,
         on_steps=None,
+        boot_s=0.03,
+        resets_on_opening=None,
     ):
+        self.boot_s = boot_s
+        self.resets_on_opening = (
+            dialect != "grblhal" if resets_on_opening is None else resets_on_opening
+        )
+        self.startup_line, self.work_offset_reported, self.pendant = "", True, False
+        self.feed_percent = 100
         self.dialect, self.letters, self.steps_per_mm = dialect, letters, steps_per_mm
         self.soft_travel_mm, self.homed, self.locked = soft_travel_mm, homed, locked
         self.work_position, self.report_inches = work_position, report_inches
@@ -116,6 +125,10 @@ class Emulator:
         with self.lock:
             self._buffer += text.encode()
 
+    def another_sender_runs(self, line):
+        with self.lock:
+            self._gcode(line)
+
     def _boot(self, announce=True):
         self._at_mm = np.zeros(len(self.letters))
         self.state = "Alarm" if self.locked else "Idle"
@@ -126,10 +139,17 @@ class Emulator:
         self._dwelling = self._critical = False
         self._error = self._reports = 0
         self._scale, self._relative, self._feed = 25.4, True, None
+        self._g51 = np.ones(len(self.letters))
+        if self.dialect != "grblhal":  # which keeps it, with $676=0
+            self.feed_percent = 100
         if announce:
             self._say("ok", "", BANNERS[self.dialect])
             if self.state == "Alarm":
                 self._say("[MSG:'$H'|'$X' to unlock]")
+            elif self.startup_line:
+                self._gcode(self.startup_line)
+                if self.dialect != "fluidnc":
+                    self._say(f">{self.startup_line}:ok")
 
     def _serve(self):
         poller = select.poll()
@@ -149,9 +169,11 @@ class Emulator:
                     dtr &= not termios.tcgetattr(self._master)[2] & termios.HUPCL
                 if not events & select.POLLHUP and not is_open:
                     is_open, self.openings = True, self.openings + 1
-                    # A rising DTR resets an Arduino; boards with their own USB carry on unheard.
-                    if not dtr and self.dialect != "grblhal":
-                        boot_at = now + 0.03
+                    # A rising DTR resets an Arduino; boards with their own USB carry on.
+                    if not dtr and self.resets_on_opening:
+                        boot_at = now + self.boot_s
+                    elif self.dialect == "grblhal":
+                        self._say(BANNERS[self.dialect])
                     dtr = True
                 if boot_at is not None and now > boot_at:
                     boot_at = None
@@ -185,6 +207,8 @@ class Emulator:
             self._restart()
         elif self._critical:
             pass
+        elif byte >= b"\x80":
+            self._extended_command(byte)
         elif byte == b"?":
             self.status_times.append(time.monotonic())
             self._say(self._status())
@@ -201,17 +225,26 @@ class Emulator:
         else:
             self._buffer += byte
 
-    def _status(self):
-        def listed(values):
-            return ",".join(f"{v / (25.4 if self.report_inches else 1):.3f}" for v in values)
+    def _extended_command(self, byte):
+        if byte == b"\x90":
+            self.feed_percent = 100
+        elif byte == b"\x85" and self.dialect == "grblhal":
+            self._buffer, self._error = b"", 0
+        elif byte == b"\x87" and self.dialect == "grblhal":
+            self._say(self._status("FW:grblHAL", f"MPG:{int(self.pendant)}"))
 
-        fields = ["FS:0,0", "Bf:15,128", "Ov:100,100,100"]
+    def _listed(self, values):
+        return ",".join(f"{v / (25.4 if self.report_inches else 1):.3f}" for v in values)
+
+    def _status(self, *more):
+        listed = self._listed
+        fields = ["FS:0,0", "Bf:15,128", "Ov:100,100,100", *more]
         if self.work_position:
             fields.append(f"WPos:{listed(self.position_mm - self._offset_mm)}")
         else:
             fields.append(f"MPos:{listed(self.position_mm)}")
         self._reports += 1
-        if self._reports % 10 == 4:
+        if self._reports % 10 == 4 and self.work_offset_reported:
             fields.append(f"WCO:{listed(self._offset_mm)}")
         self._random.shuffle(fields)
         return f"<{'|'.join([self.state, *fields])}>"
@@ -248,7 +281,8 @@ class Emulator:
             line, _, self._buffer = self._buffer.partition(b"\n")
             self.lines.append(line.decode())
             try:
-                self._execute(line.decode().replace(" ", "").upper(), len(line))
+                code = re.sub(r"\([^)]*\)?|;.*| ", "", line.decode())
+                self._execute(code.upper(), len(line))
                 self._error, reply = 0, "ok"
             except Refused as refusal:
                 self._error, reply = refusal.args[0], f"error:{refusal.args[0]}"
@@ -272,7 +306,8 @@ class Emulator:
 
     def _system(self, line):
         if line == "$I":
-            self._say("[VER:1.1h.20190830:]", "[OPT:V,15,128]")
+            version = "3.7 FluidNC v3.7.8" if self.dialect == "fluidnc" else "1.1h.20190830"
+            self._say(f"[VER:{version}:]", "[OPT:V,15,128]")
             if self.dialect == "grblhal":
                 self._say(f"[AXS:{len(self.letters)}:{self.letters}]")
         elif line == "$$":
@@ -281,6 +316,15 @@ class Emulator:
                 self._say(
                     *(f"${100 + n}={self.steps_per_mm:.3f}" for n in range(len(self.letters)))
                 )
+        elif line == "$N" and self.dialect != "fluidnc":
+            self._say(f"$N0={self.startup_line}", "$N1=")
+        elif line == "$MACROS/AFTER_RESET" and self.dialect == "fluidnc":
+            self._say(f"$/macros/after_reset={self.startup_line}")
+        elif line == "$G":
+            self._say("[GC:G0 G55 G17 G20 G91 G94 M5 M9 T0 F0 S0]")
+        elif line == "$#":
+            for name, share in (("G54", 7), ("G55", 0.5), ("G28", 9), ("G92", 0.3), ("TLO", 0.2)):
+                self._say(f"[{name}:{self._listed(share * self._offset_mm)}]")
         elif line in ("$X", "$H"):
             self.offences.append(f"sent {line}")
             self.state = "Idle"
@@ -295,6 +339,9 @@ class Emulator:
         words = [(letter, float(value)) for letter, value in re.findall(r"([A-Z])([^A-Z]+)", line)]
         codes = {value for letter, value in words if letter == "G"}
         values = {letter: value for letter, value in words if letter != "G"}
+        if codes in ({50}, {51}) and self.dialect == "grblhal":
+            self._g51 = np.array([values.get(letter, 1) for letter in self.letters])
+            return
         if codes - {0, 1, 4, 20, 21, 53, 90, 91, 94} or set(values) - set(self.letters + "FP"):
             raise Refused(20)
         if codes & {20, 21}:
@@ -318,14 +365,15 @@ class Emulator:
         for n, letter in enumerate(self.letters):
             if letter in values:
                 origin_mm = target_mm[n] if self._relative else self._offset_mm[n]
-                target_mm[n] = values[letter] * self._scale + (0 if 53 in codes else origin_mm)
+                target_mm[n] = values[letter] * self._scale * self._g51[n]
+                target_mm[n] += 0 if 53 in codes else origin_mm
         checked = self.soft_travel_mm and (self.homed or self.dialect != "grblhal")
         if checked and ((target_mm > 0) | (target_mm < -self.soft_travel_mm)).any():
             self.alarm(2)
             return
         if self.clamp_mm is not None:
             target_mm = np.clip(target_mm, -self.clamp_mm, self.clamp_mm)
-        self.planner.append((target_mm, self._feed))
+        self.planner.append((target_mm, self._feed * self.feed_percent / 100))
         self.state = "Run"
 
 

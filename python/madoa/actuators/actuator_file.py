@@ -16,7 +16,7 @@ _FEED = {"mm/min": 1, "mm/s": 60, "m/s": 60_000}
 
 
 @dataclass(frozen=True)
-class Wire:
+class Motor:
     """One motor. `sign` is +1 if the antenna goes along +x or +y as the coordinate rises."""
 
     antenna: int
@@ -34,7 +34,7 @@ class Board:
     port: str
     baud: int
     feed_mm_min: float
-    wires: list[Wire]
+    motors: list[Motor]
 
 
 def load_boards(path: PathLike, array: Array) -> list[Board]:
@@ -55,13 +55,13 @@ def load_boards(path: PathLike, array: Array) -> list[Board]:
     for value in top["axes"].items():
         section = value.section(_AXIS_KEYS)
         name = section["controller"].choice(boards)
-        wire = _wire(section, array)
-        for use in (f"antenna {wire.antenna} {'xy'[wire.axis]}", f"{wire.letter} of {name}"):
+        motor = _motor(section, array)
+        for use in (f"antenna {motor.antenna} {'xy'[motor.axis]}", f"{motor.letter} of {name}"):
             if use in lines:
                 raise value.error(f"{use} is already used on line {lines[use]}; keep one")
             lines[use] = value.line
-        boards[name].wires.append(wire)
-    return [board for board in boards.values() if board.wires]
+        boards[name].motors.append(motor)
+    return [board for board in boards.values() if board.motors]
 
 
 def _board(name: str, value: document.Value) -> Board:
@@ -73,7 +73,7 @@ def _board(name: str, value: document.Value) -> Board:
     return Board(name, port, baud, section["feed_mm_min"].quantity(_FEED, least=1, most=1e5), [])
 
 
-def _wire(section: document.Section, array: Array) -> Wire:
+def _motor(section: document.Section, array: Array) -> Motor:
     antenna = section["antenna"].whole(0, array.channels - 1)
     if antenna not in array.movable:
         raise section["antenna"].error(
@@ -87,7 +87,7 @@ def _wire(section: document.Section, array: Array) -> Wire:
     low_mm, high_mm = limits.quantities(_MILLIMETRES, count=2)
     if not -_LONGEST_MM <= low_mm < high_mm <= _LONGEST_MM:
         raise limits.error(f"give the lower limit and then the upper, within {_LONGEST_MM:g} mm")
-    return Wire(
+    return Motor(
         antenna,
         "xy".index(section["axis"].choice("xy")),
         section["letter"].choice(LETTERS),

@@ -16,11 +16,25 @@ import serial
 
 from .actuator_file import LETTERS, Board
 
-BOOT_S = 2.5
-STATUS_PERIOD_S = 0.2
-SILENT_POLLS = 15
-_REPLY_S = 8.0
+BOOT_S = 2.5  # an Arduino's boot loader runs for up to 2 s
+STATUS_PERIOD_S = 0.2  # GRBL asks for 5 Hz at most
+SILENT_POLLS = 15  # 3 s, well over the 1 s between grblHAL's automatic reports
+_REPLY_S = 8.0  # long enough to brake a slow axis
 _LONGEST_LINE = 4096
+
+GRBLHAL, FLUIDNC = "grblHAL", "FluidNC"
+
+# Bytes that act at once, outside any line.
+FEED_HOLD, RESET, FULL_FEED = b"!", b"\x18", b"\x90"
+JOG_CANCEL = b"\x85"  # in grblHAL it also discards the unfinished line and all unread ones
+FULL_STATUS = b"\x87"
+
+SILENT = (
+    "it does not answer; check its power, cable and baud rate, and reset it if it has had an alarm"
+)
+_NO_REPLY = (
+    "it reports its status but answers no line; it may be in another sender's dwell, so reset it"
+)
 
 _ALARMS = {
     "1": "a limit switch was hit, and the position is probably lost",
@@ -35,12 +49,16 @@ class ControllerError(RuntimeError):
 
 
 class Link:
-    """An open port to one controller. Only `greet`, `wait` and `flush` block.
+    """An open port to one controller. Only `ask`, `wait` and `flush` block.
 
     Attributes:
         state: from the last status report; None until one has come since the last ``ok``.
         position_mm: machine coordinates by letter, from the last report that gave them.
         settings: the numeric ``$`` settings.
+        firmware: `GRBLHAL` or `FLUIDNC`, once the controller has said so.
+        startup_lines: what it has been seen to run, or has said that it runs, after a reset.
+        restarted: whether a banner has come.
+        armed: while true, an ``error`` reply or a banner raises.
     """
 
     def __init__(self, board: Board) -> None:
@@ -49,15 +67,20 @@ class Link:
         self.position_mm: dict[str, float] = {}
         self.settings: dict[int, float] = {}
         self.letters = LETTERS
-        self.restarted = False
+        self.firmware: str | None = None
+        self.startup_lines: list[str] = []
+        self.restarted = self.armed = False
+        self.pendant_in_control = self.reports_machine_position = False
         self._lines: deque[str] = deque()
         self._awaited: str | None = None
         self._received = b""
         self._offset_mm: list[float] | None = None
+        self._stored_offsets_mm: dict[str, list[float]] = {}
+        self._work_system: str | None = None
         self._unanswered = 0
-        self._strict = self._alarmed = False
-        self._opened_s = self._asked_s = time.monotonic()
-        with self._wire("cannot open it"):
+        self._alarmed = False
+        self.opened_s = self._asked_s = time.monotonic()
+        with self._port_errors("cannot open it"):
             self._port = serial.serial_for_url(
                 board.port, board.baud, timeout=0, write_timeout=2, exclusive=True
             )
@@ -71,25 +94,9 @@ class Link:
         """Whether every line sent has had its reply."""
         return self._awaited is None and not self._lines
 
-    def greet(self) -> None:
-        """Wait for the controller to start, and learn its axes, settings and position."""
-        # Opening the port resets an Arduino, and its boot loader must be left in peace.
-        while not self.restarted and time.monotonic() < self._opened_s + BOOT_S:
-            self._read()
-            time.sleep(0.01)
-        self.wait(lambda: self.state is not None)
-        self.require("Idle")
-        # A lone G spoils any half line that an earlier sender left, which a bare line end would
-        # run. The empty line then stops grblHAL from repeating the error.
-        self.send("G", "", "$I", "$$")
-        self.wait(lambda: self.answered and self.state is not None and bool(self.position_mm))
-        if self.settings.get(13):
-            raise self.error("it reports in inches; set $13=0")
-        self.require("Idle")
-        self._strict = True
-
     def require(self, *states: str) -> None:
-        if self.state is not None and self.state not in states:
+        # grblHAL can add a detail, as in Run:1.
+        if self.state is not None and self.state.partition(":")[0] not in states:
             raise self.error(f"its state is {self.state}; {_REMEDY}")
 
     def send(self, *lines: str) -> None:
@@ -97,33 +104,40 @@ class Link:
         self.state = None
         self._write_next()
 
-    def poll(self, hold: bool = False) -> None:
-        """Read what has come, and ask for a status report if one is due."""
-        self._read()
-        self._write_next()
-        if time.monotonic() - self._asked_s >= STATUS_PERIOD_S:
-            if self._unanswered >= SILENT_POLLS:
-                raise self.error(
-                    "it does not answer; check its power, cable and baud rate, and reset it if it "
-                    "has had an alarm"
-                )
-            self._write(b"!?" if hold else b"?")
-            self._asked_s = time.monotonic()
-            self._unanswered += 1
+    def ask(self, *lines: str) -> None:
+        """Send these, and wait for their replies and a status report after them."""
+        self.send(*lines)
+        self.wait(lambda: self.answered and self.state is not None)
 
-    def wait(self, done: Callable[[], bool], hold: bool = False) -> None:
+    def request_status(self, prefix: bytes = b"") -> bool:
+        """Ask for a status report if one is due, and return whether it was."""
+        due = time.monotonic() - self._asked_s >= STATUS_PERIOD_S
+        if due:
+            self.write(prefix + b"?")
+            self._asked_s = time.monotonic()
+        return due
+
+    def poll(self, hold: bool = False) -> None:
+        """Read what has come, send the next line, and keep status reports coming."""
+        self.read()
+        self._write_next()
+        self._unanswered += self.request_status(FEED_HOLD if hold else b"")
+        if self._unanswered > SILENT_POLLS:
+            raise self.error(SILENT)
+
+    def wait(self, done: Callable[[], bool], problem: str = _NO_REPLY, hold: bool = False) -> None:
         deadline_s = time.monotonic() + _REPLY_S
         while not done():
             if time.monotonic() > deadline_s:
-                raise self.error("it does not reply as GRBL 1.1 would; check its firmware")
+                raise self.error(problem)
             time.sleep(0.005)
             self.poll(hold)
 
     def hold(self) -> None:
         """Begin to brake."""
         self._lines.clear()
-        self._strict = False
-        self._write(b"!")
+        self.armed = False
+        self.write(FEED_HOLD)
         # A report that comes now may have been made before the hold took effect. Lines are taken in
         # order, so Idle is believed only after this one's ok, which a hold keeps back.
         self.send("")
@@ -144,7 +158,7 @@ class Link:
         self.wait(lambda: self._alarmed or at_rest(), hold=True)
         if self.state == "Hold:0":
             self._lines.clear()
-            self._write(b"\x18")
+            self.write(RESET)
             self.state = None
             self.wait(lambda: self.state not in (None, "Hold:0"))
 
@@ -160,7 +174,7 @@ class Link:
             termios.tcsetattr(self._port.fileno(), termios.TCSANOW, modes)
 
     @contextmanager
-    def _wire(self, problem: str = "the connection is lost") -> Iterator[None]:
+    def _port_errors(self, problem: str = "the connection is lost") -> Iterator[None]:
         try:
             yield
         except (OSError, ValueError, termios.error) as error:
@@ -169,29 +183,29 @@ class Link:
                 "no other program has it"
             ) from None
 
-    def _write(self, data: bytes) -> None:
-        with self._wire():
+    def write(self, data: bytes) -> None:
+        with self._port_errors():
             self._port.write(data)
 
     def _write_next(self) -> None:
         if self._awaited is None and self._lines:
             self._awaited = self._lines.popleft()
-            self._write(self._awaited.encode("ascii") + b"\n")
+            self.write(self._awaited.encode("ascii") + b"\n")
 
-    def _read(self) -> None:
-        with self._wire():
+    def read(self) -> None:
+        with self._port_errors():
             self._received += self._port.read(_LONGEST_LINE)
         while b"\n" in self._received:
             line, _, self._received = self._received.partition(b"\n")
-            self._hear(line.decode("ascii", "replace").strip())
+            self._parse(line.decode("ascii", "replace").strip())
         self._received = self._received[-_LONGEST_LINE:]
 
-    def _hear(self, line: str) -> None:
+    def _parse(self, line: str) -> None:
         if line.startswith("<") and line.endswith(">"):
-            self._hear_status(line[1:-1])
+            self._parse_status(line[1:-1])
         elif line == "ok" or line.startswith("error:"):
             awaited, self._awaited, self.state = self._awaited, None, None
-            if line != "ok" and self._strict:
+            if line != "ok" and self.armed:
                 raise self.error(f"it answered {line[:40]} to {awaited!r}")
         elif line.startswith("ALARM:"):
             meaning = _ALARMS.get(line[6:], "see its manual")
@@ -199,24 +213,51 @@ class Link:
             raise self.error(f"{line[:40]}, {meaning}; {_REMEDY}")
         elif re.search(r"Grbl(HAL)? \d", line) and not line.startswith("["):
             self.restarted, self._awaited, self.state = True, None, None
-            if self._strict:
+            self._offset_mm, self.position_mm = None, {}
+            if FLUIDNC in line:
+                self.firmware = FLUIDNC
+            if self.armed:
                 raise self.error("it was reset, and may have lost its coordinates")
         elif setting := re.fullmatch(r"\$(\d{1,5})=(-?\d{1,9}(?:\.\d+)?)", line):
             self.settings[int(setting[1])] = float(setting[2])
         elif axes := re.fullmatch(r"\[AXS:\d:([A-Z]+)\]", line):
             self.letters, self.position_mm = axes[1], {}
+        elif line.startswith("[VER:") and FLUIDNC in line:
+            self.firmware = FLUIDNC
+        elif startup := re.fullmatch(r"\$(?:N\d|/macros/after_reset)=(.*)|>(.*):ok", line):
+            self.startup_lines.append(startup[1] or startup[2] or "")
+        elif offset := re.match(r"\[(G5\d(?:\.\d)?|G92|TLO):([^:\]]+)", line):
+            self._stored_offsets_mm[offset[1]] = _vector(offset[2]) or []
+        elif modes := re.match(r"\[GC:.*\b(G5[4-9](?:\.\d)?)[ \]]", line):
+            self._work_system = modes[1]
 
-    def _hear_status(self, report: str) -> None:
+    def _parse_status(self, report: str) -> None:
         state, *rest = report.split("|")
         fields = dict(field.partition(":")[::2] for field in rest)
         self._offset_mm = _vector(fields.get("WCO")) or self._offset_mm
         machine_mm, work_mm = _vector(fields.get("MPos")), _vector(fields.get("WPos"))
-        if work_mm and self._offset_mm:
-            machine_mm = [sum(pair) for pair in zip(work_mm, self._offset_mm, strict=False)]
+        self.reports_machine_position |= bool(machine_mm)
+        if work_mm and (offset_mm := self._offset_mm or self._stored_offset_mm()):
+            machine_mm = [sum(pair) for pair in zip(work_mm, offset_mm, strict=False)]
+        if fields.get("FW") == GRBLHAL:
+            self.firmware = GRBLHAL
+        if "MPG" in fields:
+            self.pendant_in_control = fields["MPG"] == "1"
         if machine_mm:
             self.position_mm = dict(zip(self.letters, machine_mm, strict=False))
         if machine_mm or work_mm:
             self.state, self._unanswered = state[:20], 0
+
+    def _stored_offset_mm(self) -> list[float] | None:
+        """The work offset from ``$#`` and ``$G``, for grblHAL, whose ``$10`` can turn WCO off."""
+        work, g92, tool = (
+            self._stored_offsets_mm.get(name or "") for name in (self._work_system, "G92", "TLO")
+        )
+        if not (work and g92 and tool):
+            return None
+        if len(tool) == 1:
+            tool = [0, 0, *tool] + [0] * len(work)  # a single tool length is along Z
+        return [sum(parts) for parts in zip(work, g92, tool, strict=False)]
 
 
 def _vector(text: str | None) -> list[float] | None:

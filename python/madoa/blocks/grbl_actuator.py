@@ -24,5 +24,13 @@ class grbl_actuator(actuator_block):
         timeout_s: float = 30.0,
     ) -> None:
         array = as_array(array)
-        motors = Grbl(load_boards(path, array), array.channels)
+        self._awaited = ""
+        motors = Grbl(load_boards(path, array), array.channels, self._on_wait)
         super().__init__(motors, array, armed=armed, timeout_s=timeout_s)
+
+    def _on_wait(self, description: str) -> None:
+        if self._stopping.is_set() or not self._wanted:
+            raise InterruptedError("stopped while waiting for a controller to answer")
+        if description != self._awaited:
+            self._awaited = description
+            self.logger.warn(description)
