@@ -100,6 +100,78 @@ def test_our_recording_opens_here_and_in_the_sigmf_package(tmp_path, closed):
     writer.close()
 
 
+@pytest.mark.parametrize("closed", [True, False])
+def test_each_capture_states_the_geometry_and_its_place_in_the_stream(tmp_path, closed):
+    writer = ours(tmp_path / "r")
+    writer.begin(Capture(32, 2.41e9, 2e6, (1_700_000_001, 0.0), lost=0))
+    writer.begin(Capture(36, 2.41e9, 2e6, (1_700_000_002, 2e-6), lost=0))
+    if closed:
+        writer.close()
+    captures = json.loads((tmp_path / "r.sigmf-meta").read_text())["captures"]
+    writer.close()
+    found = [
+        (c["core:global_index"], c["spatial:element_geometry"][2]["point"][1]) for c in captures
+    ]
+    before, after = [(0, -0.12), (250_000, -0.12), (250_010, -0.12)], [(250_020, -0.15)] * closed
+    assert found == [*before, *after, (250_023, -0.15), (2_250_027, -0.15)]
+
+
+def test_the_stated_channel_errors_come_back(tmp_path):
+    array = ARRAY.replace(channel_phase_std_deg=2, channel_gain_std_db=0)
+    writer = SigmfWriter(tmp_path / "r", array)
+    writer.begin(Capture())
+    writer.close()
+    np.testing.assert_equal(vars(madoa.Array.load(tmp_path / "r.sigmf-meta")), vars(array))
+
+
+def pair(folder, first, second):
+    for name, row, fields in (("a", Z[0], first), ("b", Z[1], second)):
+        theirs(folder / name, row, [(0, fields)])
+    collection = sigmf.SigMFCollection(["a.sigmf-meta", "b.sigmf-meta"], base_path=folder)
+    points = [{"point": [0.01, 0.06, 0]}, {"point": [0, 0, 0.02]}]
+    collection.set_collection_field("spatial:element_geometry", points)
+    collection.tofile(folder / "both.sigmf-collection")
+    return folder / "both.sigmf-collection"
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "message"),
+    [
+        ("core:datetime", ("2024-01-01T00:00:00Z", "2024-01-01T00:00:00.5Z"), "0.5 s after"),
+        ("core:global_index", (0, 3), "global_index 3"),
+        ("spatial:aperture_rotation", (0, 180), "differ in spatial:aperture_rotation"),
+    ],
+)
+def test_streams_that_are_not_of_one_instant_or_array_are_refused(tmp_path, key, values, message):
+    with pytest.raises(FileError, match=message):
+        open_sigmf(pair(tmp_path, *({key: value} for value in values)))
+
+
+def test_starts_within_a_computer_clocks_jitter_are_joined_with_a_warning(tmp_path):
+    times = ({"core:datetime": f"2024-01-01T00:00:00.000{n}Z"} for n in (3, 1))
+    with pytest.warns(UserWarning, match=r"0\.0002 s before"):
+        np.testing.assert_array_equal(everything(pair(tmp_path, *times))[1], Z[:2])
+
+
+@pytest.mark.parametrize(
+    ("degrees", "positions_m"),
+    [(180, [[0.06, 0.01, 0], [0, 0, -0.02]]), (90, [[0, 0.01, 0.06], [0.02, 0, 0]])],
+)
+def test_a_rotated_aperture(tmp_path, degrees, positions_m):
+    """A right-handed quarter turn about SigMF's X takes Y to Z, and Z to -Y, which is our +x."""
+    recording = everything(pair(tmp_path, {"spatial:aperture_rotation": degrees}, {}))[0]
+    assert recording.array.positions_m.tolist() == positions_m
+
+
+def test_metadata_only_yields_to_a_dataset_that_exists(tmp_path):
+    top = {"core:metadata_only": True, "core:dataset": "samples.bin"}
+    path = edited(tmp_path, lambda document: document["global"].update(top))
+    with pytest.raises(FileError, match="metadata_only"):
+        open_sigmf(path)
+    (tmp_path / "r.sigmf-data").rename(tmp_path / "samples.bin")
+    np.testing.assert_array_equal(everything(path)[1], Z)
+
+
 @pytest.mark.parametrize("datatype", TYPES)
 def test_every_complex_datatype(tmp_path, datatype):
     kind, bits = datatype[1], int(datatype[2:].split("_")[0])

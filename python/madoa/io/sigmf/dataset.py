@@ -17,17 +17,17 @@ from ..samples.recording import Capture
 from ..samples.stored_array import read_into
 from ..text import FileError, decode, quoted
 from . import fields, names
-from .containers import Container, unpacking
+from .containers import Container, Member, unpacking
 from .fields import Json
 
 MAX_META_BYTES = 128 << 20
 
 # Other recorders stamp captures from the host's clock, which jitters.
-_TIME_SLACK_S = 1e-3
+TIME_SLACK_S = 1e-3
 
 
 @contextmanager
-def blaming(label: str) -> Iterator[None]:
+def naming_file(label: str) -> Iterator[None]:
     """Give any complaint about the metadata the name of its file."""
     try:
         yield
@@ -63,19 +63,21 @@ class Dataset:
         top: the ``global`` object.
         captures: one for each real break; segments that change nothing are merged.
         layouts: each ``spatial:element_geometry``, as (first sample, positions).
+        rotations_deg: each segment's ``spatial:aperture_rotation`` or None, by its first sample.
+        first_index: the first sample's place in the receiver's stream, if that is stated.
     """
 
     def __init__(self, container: Container, meta_name: str) -> None:
         document, self.label = load_json(container, meta_name, "global")
         self.top = top = document["global"]
-        with blaming(self.label):
+        with naming_file(self.label):
             fields.check_readable(top)
             self._component = _component_type(top.get("core:datatype"))
             self.channels = checks.whole(
                 "core:num_channels", top.get("core:num_channels", 1), 1, MAX_CHANNELS
             )
             self._stride = 2 * self._component.itemsize * self.channels
-            self._data = container.open(_data_name(top, meta_name))
+            self._data = _open_data(container, top, meta_name)
             entries = fields.objects("captures", document.get("captures")) or [{}]
             self._starts = _starts(entries, top)
             headers = (_count(entry, "core:header_bytes") for entry in entries)
@@ -91,6 +93,14 @@ class Dataset:
                 for start, entry in zip(self._starts, entries, strict=True)
                 if (positions := fields.from_points(entry.get(fields.GEOMETRY))) is not None
             ]
+            self.rotations_deg = {
+                start: checks.real(fields.ROTATION, entry[fields.ROTATION]) % 360
+                if fields.ROTATION in entry
+                else None
+                for start, entry in zip(self._starts, entries, strict=True)
+            }
+            stated = fields.GLOBAL_INDEX in entries[0]
+            self.first_index = _count(entries[0], fields.GLOBAL_INDEX) if stated else None
             self.annotations = fields.objects("annotations", document.get("annotations"))
 
     def read(self, start: int, count: int) -> np.ndarray:
@@ -160,9 +170,16 @@ def _scaled(raw: np.ndarray) -> np.ndarray:
     return np.multiply(raw, 1 / half_range, dtype=np.float32)
 
 
-def _data_name(top: Json, meta_name: str) -> str:
-    if top.get("core:metadata_only"):
+def _open_data(container: Container, top: Json, meta_name: str) -> Member:
+    """The specification says to ignore ``metadata_only`` if the file in ``dataset`` exists."""
+    name = _data_name(top, meta_name)
+    exists = os.path.normpath(name) in container.names if container.names else os.path.isfile(name)
+    if top.get("core:metadata_only") and not (top.get("core:dataset") and exists):
         raise ValueError("core:metadata_only is set, so there are no samples")
+    return container.open(name)
+
+
+def _data_name(top: Json, meta_name: str) -> str:
     name = top.get("core:dataset")
     if name is None:
         return names.stem(meta_name) + names.DATA
@@ -190,14 +207,14 @@ def _breaks(entries: list[Json], starts: list[int], top: Json) -> list[Capture]:
     for entry, start in zip(entries, starts, strict=True):
         capture = fields.capture_from(entry, start, top)
         skipped_before = skipped
-        if "core:global_index" in entry:
-            skipped = _count(entry, "core:global_index") - start
+        if fields.GLOBAL_INDEX in entry:
+            skipped = _count(entry, fields.GLOBAL_INDEX) - start
         if captures and capture.lost is None:
             previous = captures[-1]
             if skipped != skipped_before:
                 capture = replace(capture, lost=max(skipped - skipped_before, 0))
             elif (
-                "madoa:format" not in top and abs(capture.lateness_s(previous) or 0) > _TIME_SLACK_S
+                "madoa:format" not in top and abs(capture.lateness_s(previous) or 0) > TIME_SLACK_S
             ):
                 capture = replace(capture, lost=0)
             elif replace(capture, time=None) == replace(previous.at(start), time=None):

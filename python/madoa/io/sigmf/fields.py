@@ -17,6 +17,8 @@ from ..samples.recording import Capture
 
 FORMAT = 1
 GEOMETRY = "spatial:element_geometry"
+ROTATION = "spatial:aperture_rotation"
+GLOBAL_INDEX = "core:global_index"
 MOTION = "madoa:motion"
 
 _STATES = ("moving", "settled", "fault")
@@ -51,6 +53,12 @@ def from_points(points: Any) -> np.ndarray | None:
     return np.column_stack([0.0 - theirs[:, 1], theirs[:, 0], theirs[:, 2]])
 
 
+def rotated(positions_m: np.ndarray, rotation_deg: float) -> np.ndarray:
+    """Positions (M, 3) after a right-handed turn about the boresight, which is our +y."""
+    cos, sin = np.round([np.cos(np.radians(rotation_deg)), np.sin(np.radians(rotation_deg))], 15)
+    return positions_m @ np.array([[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]]) + 0.0
+
+
 def global_fields(array: Array, sample_rate_hz: float | None, description: str) -> Json:
     extensions = (("spatial", "1.1.0"), ("madoa", f"{FORMAT}.0.0"))
     return _without_none(
@@ -69,6 +77,8 @@ def global_fields(array: Array, sample_rate_hz: float | None, description: str) 
             "madoa:calibrated": list(array.calibrated),
             "madoa:error_bound_m": array.error_bound_m,
             "madoa:phase_error_deg": array.phase_error_deg,
+            "madoa:channel_phase_std_deg": array.channel_phase_std_deg,
+            "madoa:channel_gain_std_db": array.channel_gain_std_db,
         }
     )
 
@@ -94,9 +104,14 @@ def array_from(top: Json, positions_m: np.ndarray, frequency_hz: float | None) -
     frequency_hz = top.get("madoa:frequency_hz", frequency_hz)
     if frequency_hz is None:
         return None
-    rest = (top.get("madoa:calibrated"), top.get("madoa:error_bound_m"))
     return array_without_warning(
-        positions_m, frequency_hz, *rest, top.get("madoa:phase_error_deg", 0)
+        positions_m,
+        frequency_hz,
+        top.get("madoa:calibrated"),
+        top.get("madoa:error_bound_m"),
+        top.get("madoa:phase_error_deg", 0),
+        top.get("madoa:channel_phase_std_deg"),
+        top.get("madoa:channel_gain_std_db"),
     )
 
 

@@ -13,7 +13,7 @@ from ..atomic import PathLike
 from ..samples.recording import Capture, Recording
 from ..text import FileError
 from . import containers, fields, names
-from .dataset import Dataset, blaming, load_json
+from .dataset import TIME_SLACK_S, Dataset, load_json, naming_file
 from .fields import Json
 
 
@@ -25,7 +25,7 @@ def open_sigmf(path: PathLike) -> Recording:
         raise FileError(
             name, None, "not SigMF; name a .sigmf-meta, .sigmf-collection or .sigmf file"
         )
-    with ExitStack() as files, containers.unpacking(name), blaming(name):
+    with ExitStack() as files, containers.unpacking(name), naming_file(name):
         if name.lower().endswith(names.ARCHIVES):
             container = containers.archive(name, files)
             entry = _entry_point(container.names)
@@ -124,7 +124,28 @@ def _common_captures(datasets: list[Dataset], length: int) -> list[Capture]:
                 f"{other.label} differs from {datasets[0].label} in its sample rate, frequency or "
                 "gaps, so they are not channels of one coherent receiver"
             )
+        _check_simultaneous(datasets[0], other, len(first))
     return datasets[0].captures[: len(first)]
+
+
+def _check_simultaneous(one: Dataset, other: Dataset, captures: int) -> None:
+    pairs = list(zip(one.captures[:captures], other.captures, strict=False))
+    apart_s = max((theirs.lateness_s(ours) or 0.0 for ours, theirs in pairs), key=abs)
+    when = f"{abs(apart_s):.3g} s {'after' if apart_s > 0 else 'before'} {one.label}"
+    refusal = "so their samples were not taken together; trim them to a common start"
+    if abs(apart_s) > TIME_SLACK_S:
+        raise ValueError(f"by core:datetime, {other.label} starts {when}, {refusal}")
+    if len({one.first_index, other.first_index} - {None}) > 1:
+        raise ValueError(
+            f"{other.label} starts at core:global_index {other.first_index} and {one.label} at "
+            f"{one.first_index}, {refusal}"
+        )
+    if abs(apart_s) > 0.5 / (one.captures[0].sample_rate_hz or np.inf):
+        warnings.warn(
+            f"by core:datetime, {other.label} starts {when}; that is taken for jitter in the "
+            "recorder's clock, and the directions are wrong if it is not",
+            stacklevel=5,
+        )
 
 
 def _layouts(
@@ -135,7 +156,9 @@ def _layouts(
     positions = np.full((channels, 3), np.nan)
     if default is not None and len(default) == channels:
         positions[:] = default
-    changes: dict[int, list[tuple[slice, np.ndarray]]] = {0: []}
+    changes: dict[int, list[tuple[slice, np.ndarray]]] = {
+        start: [] for dataset in datasets for start in dataset.rotations_deg
+    }
     first = 0
     for dataset in datasets:
         own = slice(first, first + dataset.channels)
@@ -145,9 +168,18 @@ def _layouts(
                 rows = slice(None) if len(points) == channels else own
                 changes.setdefault(start, []).append((rows, points))
     layouts: list[tuple[int, np.ndarray]] = []
+    rotations_deg: list[float | None] = [None] * len(datasets)
     for start in sorted(changes):
         for rows, points in changes[start]:
             positions[rows] = points
-        if np.isfinite(positions).all() and not (layouts and (layouts[-1][1] == positions).all()):
-            layouts.append((start, positions.copy()))
+        rotations_deg = [
+            dataset.rotations_deg.get(start, last)
+            for dataset, last in zip(datasets, rotations_deg, strict=True)
+        ]
+        stated = {degrees for degrees in rotations_deg if degrees is not None}
+        if len(stated) > 1:
+            raise ValueError(f"its recordings differ in {fields.ROTATION}, yet form one array")
+        turned = fields.rotated(positions, max(stated, default=0))
+        if np.isfinite(turned).all() and not (layouts and (layouts[-1][1] == turned).all()):
+            layouts.append((start, turned))
     return layouts

@@ -42,18 +42,20 @@ class SigmfWriter:
         self._data: io.FileIO | None = None
         self._meta: MetaFile | None = None
         self._captures: list[Capture] = []
+        self._lost: list[int] = []  # all the samples lost before each capture
+        self._layouts = {0: fields.to_points(array.positions_m)}  # by their first sample
         self._early_motions: list[Json] = []
 
     def begin(self, capture: Capture) -> None:
         """Start a stretch. Call it before writing the stretch's samples, and first of all."""
+        self._lost.append(self._lost[-1] + _lost(self._captures[-1], capture) if self._lost else 0)
         self._captures.append(capture)
-        entry = fields.capture_fields(capture, self._captures[0].sample_rate_hz)
+        entry = self._entry(capture, self._lost[-1])
         if self._meta is None:
             self._data = io.FileIO(self.data_path, "w" if self._overwrite else "x")
             top = fields.global_fields(self._array, capture.sample_rate_hz, self._description)
             self._meta = MetaFile(self.meta_path, top)
             entry.setdefault("core:datetime", f"{datetime.now(timezone.utc):%Y-%m-%dT%H:%M:%S.%fZ}")
-            entry[fields.GEOMETRY] = fields.to_points(self._array.positions_m)
         self._meta.append("captures", entry)
         while self._early_motions:
             self._meta.append("annotations", self._early_motions.pop(0))
@@ -72,6 +74,8 @@ class SigmfWriter:
     def add_motion(self, message: Mapping[str, Any]) -> None:
         """Record a ``geometry`` message, whether or not its sample has been written yet."""
         motion = fields.checked_motion(message, self._array.channels)
+        if motion["sample_offset"] and "positions_m" in motion:
+            self._layouts[motion["sample_offset"]] = fields.to_points(motion["positions_m"])
         entry = {
             _START: motion["sample_offset"],
             "core:sample_count": 0,
@@ -90,7 +94,7 @@ class SigmfWriter:
         if part := self._data.tell() % (8 * self._array.channels):
             self._data.truncate(self._data.seek(-part, os.SEEK_CUR))
         annotations = sorted(self._meta.entries["annotations"], key=lambda entry: entry[_START])
-        captures = self._with_layouts(self._meta.entries["captures"], annotations)
+        captures = self._with_layouts(self._meta.entries["captures"])
         self._meta.finish({"captures": captures, "annotations": annotations})
 
     def close(self) -> None:
@@ -101,16 +105,31 @@ class SigmfWriter:
                 self._data.close()
                 self._data = None
 
-    def _with_layouts(self, entries: list[Json], annotations: list[Json]) -> list[Json]:
-        """Repeat each new layout as a capture, which is where other programs look for it."""
+    def _entry(self, capture: Capture, lost: int) -> Json:
+        """No field carries over from one capture to the next, so each states them all."""
+        return fields.capture_fields(capture, self._captures[0].sample_rate_hz) | {
+            fields.GLOBAL_INDEX: min(capture.start + lost, 2**63 - 1),
+            fields.GEOMETRY: self._layouts[max(s for s in self._layouts if s <= capture.start)],
+        }
+
+    def _with_layouts(self, entries: list[Json]) -> list[Json]:
+        """Start a capture at each new layout, which is where other programs look for it."""
         by_start = {entry[_START]: entry for entry in entries}
         starts = [capture.start for capture in self._captures]
-        points = entries[0][fields.GEOMETRY]
-        for motion in (annotation[fields.MOTION] for annotation in annotations):
-            start = motion["sample_offset"]
-            if start and fields.to_points(motion.get("positions_m", ())) not in ([], points):
-                points = fields.to_points(motion["positions_m"])
-                capture = self._captures[bisect_right(starts, start) - 1].at(start)
-                entry = fields.capture_fields(capture, self._captures[0].sample_rate_hz)
-                by_start[start] = by_start.get(start, entry) | {fields.GEOMETRY: points}
-        return [by_start[start] for start in sorted(by_start)]
+        captures: list[Json] = []
+        points = None
+        for start in sorted({*by_start, *self._layouts}):
+            before, points = points, self._layouts.get(start, points)
+            if start in by_start:
+                captures.append(by_start[start] | {fields.GEOMETRY: points})
+            elif captures and points != before:
+                within = bisect_right(starts, start) - 1
+                captures.append(self._entry(self._captures[within].at(start), self._lost[within]))
+        return captures
+
+
+def _lost(previous: Capture, capture: Capture) -> int:
+    """The samples missing before `capture`: as counted, or by its time, or else 1 to show a gap."""
+    if capture.lost != 0:
+        return capture.lost or 0
+    return max(round((capture.lateness_s(previous) or 0) * (previous.sample_rate_hz or 0)), 1)
