@@ -38,6 +38,9 @@ def test_an_array_file_names_a_spreadsheet(tmp_path):
         'x (mm),y (mm)\n0,0\n62.5,10\n"1,250",-5\n',
         "Channel\tx (λ)\ty (mm)\n3\t10\t-5\n1\t0\t0\n2\t0.5\t10\n",
         "x,y\n[mm],[cm]\n0,0\n62.5,1\n1250,-0.5\n",
+        "Name;x;y\n#1;0;0\n# checked twice\n#2;6,25;1\n#3;125;-0,5\n",
+        "Antenna;x;y\n1;0;0\n#2;3;3\n3;6,25;1\n4;125;-0,5\n",
+        "x;y\n0;0\n#3;3\n####\n6,25;1\n125;-0,5\n",
         "Survey\n0;0\n6,25;1\n125;-0,5\n",
         "```csv\nAntenna,x,y\n1,0,0\n2,6.25,1\n5,125,-0.5\n```\n",
         "Antenna,Channel ID,x,y\n9,1,6.25,1\n7,0,0,0\n8,2,125,-0.5\n",
@@ -62,8 +65,14 @@ def test_layouts(tmp_path, text):
         ("channel,x_m\n0,0\n0,1\n", "line 3: channel '0'"),
         ("Antenna no.,x_m\n2,0\n1,1\n", "line 1: the rows are not in the order of 'antenna no.'"),
         ("x_m\n" + "1\n" * 100_000, "line 130: more antennas than the limit of 128"),
+        *(
+            (f"x (mm);y (mm)\n0;0\n{error};0\n125;0\n", "line 3: x: .*formula's error")
+            for error in ("#REF!", "#N/A", "#DIV/0!", "#BEZUG!", "#NV", "#NAME?", "#¡VALOR!")
+        ),
+        ("x (mm);y (mm)\n0;0\n#####;0\n125;0\n", "line 3: x: '#####' is not a number"),
+        ("#REF!\n0.5 m\n1.5 m\n", "line 1: x: '#REF!'"),
     ],
-    ids=range(12),
+    ids=range(21),
 )
 def test_doubtful_sheets_are_refused(tmp_path, text, message):
     with pytest.raises(FileError, match=message):
