@@ -68,13 +68,15 @@ templates:
 documentation: |-
     Streams a KrakenSDR from its heimdall firmware, one output for each antenna. heimdall has already aligned the channels' delays and phases, so connect them straight to the Covariance Accumulator.
 
+    KrakenRF cables a circle clockwise, seen from above: use madoa.Array.circle(5, radius_m, frequency_hz, clockwise=True), or the azimuths come out mirrored.
+
     Run heimdall with out_data_iface_type = eth in daq_chain_config.ini. It serves one program at a time.
 
     Calibration and unsynchronised frames are dropped. A lost connection is made again for as long as the flowgraph runs, and the console says what to check. Every gap and retune is tagged, so no covariance frame spans one.
 
     Host: the computer that runs heimdall, as a name or an address.
     Channels: heimdall's num_ch.
-    Frequency, Gain: None leaves heimdall's own. Both can change while running; no samples come while heimdall calibrates itself again. The gain is rounded to one of the tuner's steps.
+    Frequency, Gain: None leaves heimdall's own. As shipped its gain is 0 dB, which hears only strong signals; start with 20. Both can change while running; no samples come while heimdall calibrates itself again. The gain is rounded to one of the tuner's steps.
     Control Port: used only to set a frequency or gain.
     Time-out: the silence after which the connection counts as lost.
 

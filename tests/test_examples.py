@@ -98,13 +98,15 @@ def test_soapy_radio(window):
 
 
 def test_kraken(window):
-    turn = np.radians(72 * np.arange(5))
+    turn = np.radians(-72 * np.arange(5))  # clockwise from above, as KrakenRF cables a circle
     array = madoa.Array(0.2 * np.column_stack([np.cos(turn), np.sin(turn)]), 500e6)
     samples = madoa.Scene(array, [215]).samples(70_000)
     with Heimdall([frame(0, samples, frequency_hz=500_000_000)]) as server:
-        graph = window("kraken", host=server.host, port=server.port)
+        control = {"control_port": server.control_port}
+        graph = window("kraken", host=server.host, port=server.port, **control)
         with running(graph):
             displays(graph, [215])
+    assert [command[:4] for command in server.commands] == [b"GAIN"]
 
 
 def test_replay(window, tmp_path):

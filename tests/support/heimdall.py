@@ -2,7 +2,9 @@
 
 import ctypes
 import socket
+import struct
 import threading
+import time
 from contextlib import suppress
 from itertools import pairwise
 
@@ -44,6 +46,7 @@ def frame(index, samples, **changes):
         "index": index,
         "data_type": 3,
         "bit_depth": 32,
+        "gains": (U32 * 32)(*[157] * 32),
         "delay_synced": 1,
         "phase_synced": 1,
         "sync_state": 6,
@@ -52,12 +55,17 @@ def frame(index, samples, **changes):
 
 
 class Heimdall:
-    """Serves each list of frames to one connection, in pieces; the last connection stays open."""
+    """Serves each list of frames to one connection, in pieces; the last connection stays open.
+
+    As in iq_server.c, two old frames come first, dummy frames fill any pause, and a client that
+    leaves with a frame requested kills the server, which sets `killed`.
+    """
 
     host = "127.0.0.1"
 
-    def __init__(self, *connections, reply=b"FNSD"):
+    def __init__(self, *connections, reply=b"FNSD", pause_s=0.02):
         self.requests, self.commands = [], []
+        self.killed, self.pause_s = False, pause_s
         self._connections, self._reply = list(connections), reply
         self._listeners = [socket.create_server((self.host, 0)) for _ in range(2)]
         self.port, self.control_port = (s.getsockname()[1] for s in self._listeners)
@@ -79,17 +87,53 @@ class Heimdall:
                     client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     serve(client)
 
+    def _frames(self):
+        old = frame(2**31, np.full((5, 1000), 9), time_ms=1_600_000_000_000)
+        yield from [old, old]
+        yield from self._connections.pop(0) if self._connections else ()
+        while not self._connections:
+            time.sleep(self.pause_s)
+            yield frame(0, np.empty((5, 0)), frame_type=1)
+
     def _data(self, client):
-        random = np.random.default_rng(0)
-        for data in self._connections.pop(0) if self._connections else ():
-            self.requests.append(client.recv(1024))
+        random, frames = np.random.default_rng(0), self._frames()
+        last = self._connections[0][-1] if len(self._connections) > 1 else None
+        while request := client.recv(1024):
+            self.requests.append(request)
+            if request not in (b"streaming", b"IQDownload") or not (data := next(frames, None)):
+                return
             cuts = [0, 3, *sorted(random.integers(3, len(data), 5)), len(data)]
-            for start, end in pairwise(cuts):
-                client.sendall(data[start:end])
-        while not self._connections and client.recv(1024):
-            pass
+            try:
+                for start, end in pairwise(cuts):
+                    client.sendall(data[start:end])
+            except OSError:
+                self.killed = True
+                raise
+            if data is last:
+                return
 
     def _control(self, client):
         while command := client.recv(128):
             self.commands.append(command)
             client.sendall(self._reply.ljust(128, b"\0"))
+
+
+class TunedHeimdall(Heimdall):
+    """Streams `samples` without end. A FREQ shows in the headers only `lag` frames later."""
+
+    def __init__(self, samples, lag=4):
+        self.frequency_hz, self.shown_hz = 433_000_000, []
+        self._samples, self._lag = samples, lag
+        super().__init__(pause_s=0.005)
+
+    def _frames(self):
+        on_the_way, obeyed = [self.frequency_hz] * self._lag, 0
+        while True:
+            time.sleep(self.pause_s)
+            for command in self.commands[obeyed:]:
+                obeyed += 1
+                if command.startswith(b"FREQ"):
+                    (self.frequency_hz,) = struct.unpack_from("<Q", command, 4)
+            on_the_way.append(self.frequency_hz)
+            self.shown_hz.append(on_the_way.pop(0))
+            yield frame(len(self.shown_hz), self._samples, frequency_hz=self.shown_hz[-1])
