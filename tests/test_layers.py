@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parent.parent / "python" / "madoa"
-MATHEMATICS = ["model", "estimation", "tracking", "channels", "control"]
+MATHEMATICS = ["model", "estimation", "channels", "tracking", "control"]
 # Each folder may import those before it.
 LAYERS = [*MATHEMATICS, "sim", "io", "actuators", "blocks", "live", "gui", "web", "study", "cli"]
 FOR_MATHEMATICS = {"numpy", "scipy", "madoa", *sys.stdlib_module_names} - {

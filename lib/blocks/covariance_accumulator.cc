@@ -1,14 +1,13 @@
 #include <gnuradio/madoa/covariance_accumulator.h>
 
+#include "frame_cutter.h"
 #include "frame_sums.h"
 #include "kernels/kernels.h"
-#include "record.h"
-#include "stream_tags.h"
+#include "spectral/independence.h"
 
 #include <gnuradio/io_signature.h>
 
 #include <chrono>
-#include <deque>
 #include <fstream>
 #include <mutex>
 
@@ -40,14 +39,14 @@ constexpr std::size_t output_buffer_bytes = 1 << 19;
 constexpr std::uint64_t tag_every_frames = 256;
 constexpr auto tag_every = std::chrono::milliseconds(20);
 
-class accumulator final : public covariance_accumulator
+class accumulator final : public covariance_accumulator, public frame_cutter
 {
 public:
     accumulator(std::size_t channels, frame_sums sums)
         : gr::block("covariance_accumulator",
                     gr::io_signature::make(channels, channels, sizeof(gr_complex)),
                     gr::io_signature::make(1, 1, channels * channels * sizeof(gr_complex))),
-          d_sums(std::move(sums)), d_rows(channels)
+          d_sums(std::move(sums)), d_independence(channels), d_rows(channels)
     {
         set_tag_propagation_policy(TPP_DONT);
         const std::uint64_t call = samples_per_call(channels);
@@ -66,20 +65,10 @@ public:
 
     bool start() override
     {
-        // Locking and unlocking a flowgraph keeps its buffers; stopping and starting does not.
-        if (nitems_read(0) != d_consumed) {
-            d_sums.restart();
-            d_stream = {};
-            d_waiting.clear();
-            ++d_segment;
-        }
+        if (was_restarted())
+            restart();
         d_tag_due = true;
         return true;
-    }
-
-    void forecast(int, gr_vector_int& required) override
-    {
-        std::fill(required.begin(), required.end(), 1);
     }
 
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
@@ -87,35 +76,28 @@ public:
     {
         take_settings();
         const std::size_t channels = d_rows.size();
-        const std::uint64_t first = nitems_read(0);
-        const std::uint64_t end = first + *std::min_element(available.begin(), available.end());
-        d_tags.clear();
-        for (std::size_t m = 0; m < channels; ++m) {
-            get_tags_in_range(d_found, m, first, end);
-            d_tags.insert(d_tags.end(), d_found.begin(), d_found.end());
-        }
-        merge_tags(d_tags);
+        const std::uint64_t first = nitems_read(0), end = scan(available);
         d_tag_due |= clock::now() - d_tagged_at >= tag_every;
 
         auto* matrices = static_cast<gr_complex*>(out[0]);
-        auto tag = d_tags.cbegin();
         std::uint64_t at = first;
         int produced = 0;
         while (at < end && produced < room) {
-            if (tag != d_tags.cend() && tag->offset == at)
-                tag = take_tags(tag);
-            const std::uint64_t stop = tag == d_tags.cend() ? end : tag->offset;
-            const std::uint64_t count = std::min(stop - at, d_sums.room());
+            if (breaks_at(at)) {
+                count_dropped(d_sums.pending(), d_sums.length());
+                restart();
+            }
+            const std::uint64_t count = std::min(next_tag(end) - at, d_sums.room());
             if (count <= short_frame)
                 fetch(in, at + count - first, std::min(count, end - at - count));
             for (std::size_t m = 0; m < channels; ++m)
                 d_rows[m] = static_cast<const float*>(in[m]) + 2 * (at - first);
             at += count;
+            d_independence.add(d_rows.data(), count);
             if (d_sums.add(d_rows.data(), count, matrices + produced * channels * channels))
                 tag_frame(produced++, at - d_sums.length());
         }
-        d_consumed = at;
-        consume_each(static_cast<int>(at - first));
+        consume_to(at);
         return produced;
     }
 
@@ -138,58 +120,44 @@ private:
         }
     }
 
-    // Takes the tags of one sample, and returns the tag after them.
-    stream_state::iterator take_tags(stream_state::iterator first)
+    void restart()
     {
-        const auto last = std::upper_bound(first, d_tags.cend(), *first, gr::tag_t::offset_compare);
-        if (d_stream.update(first, last) != stream_state::change::none) {
-            d_sums.restart();
-            d_segment += first->offset > 0;
-            d_tag_due = true;
-        }
-        d_waiting.insert(d_waiting.end(), first, last);
-        while (d_waiting.size() > max_waiting_tags)
-            d_waiting.pop_front();
-        return last;
+        d_sums.restart();
+        d_independence.restart();
+        d_tag_due = true;
     }
 
     void tag_frame(int index, std::uint64_t sample_offset)
     {
-        if (d_waiting.empty() && !d_tag_due && d_sums.last() == d_tagged &&
+        count_finished();
+        frame_sums::worth worth = d_sums.last();
+        if (const double share = d_independence.share(); share < 1) {
+            worth.snapshots = std::max(worth.snapshots * share, 1.0);
+            worth.fresh *= share;
+        }
+        if (!has_waiting_tags() && !d_tag_due && worth == d_tagged &&
             ++d_untagged < tag_every_frames)
             return;
-        const std::uint64_t item = nitems_written(0) + index;
-        for (const gr::tag_t& tag : d_waiting)
-            if (tag.key != keys().frame)
-                add_item_tag(0, item, tag.key, tag.value, tag.srcid);
-        d_waiting.clear();
-        d_tagged = d_sums.last();
-        add_item_tag(0, item, keys().frame,
-                     record()
-                         .add("sample_offset", sample_offset)
-                         .add("length", d_sums.length())
-                         .add("step", d_sums.step())
-                         .add("snapshots", d_tagged.snapshots)
-                         .add("fresh", d_tagged.fresh)
-                         .add("memory", d_tagged.memory)
-                         .add("segment", d_segment)
-                         .add("frequency_hz", d_stream.frequency_hz)
-                         .add("sample_rate_hz", d_stream.rate_hz)
-                         .add("time_s", d_stream.time_s(sample_offset)));
+        d_tagged = worth;
+        tag_item(index, sample_offset,
+                 record()
+                     .add("length", d_sums.length())
+                     .add("step", d_sums.step())
+                     .add("snapshots", worth.snapshots)
+                     .add("fresh", worth.fresh)
+                     .add("memory", worth.memory));
         d_tag_due = false;
         d_untagged = 0;
         d_tagged_at = clock::now();
     }
 
     frame_sums d_sums;
+    independence_meter d_independence;
     std::mutex d_mutex;
     std::optional<frame_sums> d_next_sums;
     std::vector<const float*> d_rows;
 
-    stream_state d_stream;
-    std::vector<gr::tag_t> d_found, d_tags;
-    std::deque<gr::tag_t> d_waiting;
-    std::uint64_t d_consumed = 0, d_segment = 0, d_untagged = 0;
+    std::uint64_t d_untagged = 0;
     bool d_tag_due = true;
     frame_sums::worth d_tagged{};
     clock::time_point d_tagged_at;

@@ -24,6 +24,12 @@ public:
     // Returns true when these samples finished a frame, which is then written to `matrix`.
     bool add(const float* const* rows, std::size_t count, std::complex<float>* matrix);
 
+    // The samples that no finished frame holds.
+    std::uint64_t pending() const
+    {
+        return d_finished ? d_seen - (d_finished - 1) * d_step - d_length : d_seen;
+    }
+
     // Forgets every sample so far.
     void restart();
 

@@ -62,6 +62,15 @@ stream_state::change stream_state::update(iterator first, iterator last)
             stated = instant{*whole, *part, offset};
     }
 
+    // Without a rate, a time that keeps the pace of the two before it shows the same.
+    std::optional<double> pace_hz;
+    if (stated && d_time && !rate_hz && offset > d_time->offset) {
+        const double passed_s =
+            stated->whole_s - d_time->whole_s + (stated->fraction_s - d_time->fraction_s);
+        if (passed_s > 0)
+            pace_hz = static_cast<double>(offset - d_time->offset) / passed_s;
+    }
+
     // The stock sources mark an overflow only by repeating their tags, so any of them is a gap
     // unless the time proves that nothing is missing.
     bool continuous = false, restarted = bool(restart);
@@ -71,6 +80,12 @@ stream_state::change stream_state::update(iterator first, iterator last)
         continuous = !gap && std::abs(late_s) * *rate_hz < 0.5;
         restarted |= !gap && !continuous && late_s < 0;
     }
+    if (pace_hz && d_pace_hz) {
+        const auto samples = static_cast<double>(offset - d_time->offset);
+        continuous = !gap && std::abs(*d_pace_hz / *pace_hz - 1) * samples < 0.5;
+    }
+    if (stated)
+        d_pace_hz = pace_hz;
     if (stated || (gap && !positive(gap)))
         d_time = stated;
     for (auto [known, value] : {std::pair{&rate_hz, rate}, {&frequency_hz, frequency}}) {

@@ -56,6 +56,7 @@ private:
     };
     std::optional<instant> time_at(std::uint64_t offset) const;
     std::optional<instant> d_time;
+    std::optional<double> d_pace_hz; // samples a second between the last two times
 };
 
 // The value of the first tag with this key, or null.

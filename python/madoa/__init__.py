@@ -25,6 +25,7 @@ _HOMES = {
     # Samples
     "covariance": "model.covariance",
     "covariance_accumulator": "blocks.covariance_accumulator",
+    "band_covariance": "blocks.band_covariance",
     "Scene": "sim.scene",
     "Source": "sim.scene",
     "paper_scene": "sim.scene",

@@ -8,6 +8,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from ._kernels import NativeScene
+from ._spectral import Layout
 
 class Accumulator(gr.block):
     def __init__(
@@ -92,6 +93,9 @@ class Corrector(gr.block):
         full_scale: float,
         /,
     ) -> None: ...
+
+class BinAccumulator(gr.block):
+    def __init__(self, layout: Layout, /) -> None: ...
 
 class BandTagger(gr.block):
     def __init__(

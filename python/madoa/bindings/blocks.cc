@@ -1,5 +1,6 @@
 // gnuradio.madoa._blocks: the native blocks, which the classes in blocks/ extend or wrap.
 #include "blocks/band_tagger.h"
+#include "blocks/bin_accumulator.h"
 #include "blocks/channel_corrector.h"
 
 #include <gnuradio/madoa/array_simulator.h>
@@ -73,5 +74,6 @@ PYBIND11_MODULE(_blocks, module)
                       decltype(corrector::orders::messages), pmt::pmt_t>());
     block_class<channel_corrector>(module, "Corrector").def(py::init(&channel_corrector::make));
 
+    block_class<bin_accumulator>(module, "BinAccumulator").def(py::init(&bin_accumulator::make));
     block_class<band_tagger>(module, "BandTagger").def(py::init(&band_tagger::make));
 }

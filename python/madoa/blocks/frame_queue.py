@@ -18,6 +18,8 @@ _BUFFER_FRAMES = 1 << 14
 # Memory grows until that buffer has gone round once, so where the frame rate is known it holds no
 # more than this, which outlasts any search.
 _BUFFER_S = 30.0
+# Bands cannot be merged. This far behind, their frames are skipped, and then their bursts too.
+_BANDS_BEHIND_S, _BURSTS_BEHIND_S = 0.5, 10.0
 
 
 class FrameQueue:
@@ -55,6 +57,7 @@ class FrameQueue:
     def restart(self) -> None:
         """The stream counts from zero again."""
         self._reader = FrameReader(self._snapshots)
+        self._band_frame = self._skip_frames_to = self._skip_bursts_to = -1
 
     def reserve(self, frames_per_s: float | None = None) -> None:
         """Size the input buffer. The scheduler makes room for twice the decimation claimed."""
@@ -81,7 +84,11 @@ class FrameQueue:
         end_s = began_s + BATCH_S
         while (done := self.consumed) < available and room:
             frame, size = reader.frame(first + done), 1
-            if self._when_behind != "wait" and available - done > 1:
+            if frame.band and self._when_behind != "wait" and self._is_outdated(frame):
+                self.count("skipped_frames", 1)
+                self.consumed += 1
+                continue
+            if not frame.band and self._when_behind != "wait" and available - done > 1:
                 period_s = frame.step / frame.sample_rate_hz if frame.sample_rate_hz else 0.0
                 size = self._sizer.size(available - done, period_s, end_s - began_s, room)
                 size = reader.unbroken(first + done, size)
@@ -94,6 +101,19 @@ class FrameQueue:
             now_s = time.monotonic()
             self._sizer.add_cost(now_s - began_s)
             began_s = now_s
+
+    def _is_outdated(self, frame: Frame) -> bool:
+        """Decided as a frame begins, so that it is estimated in all of its bands or in none."""
+        assert frame.band is not None and frame.sample_rate_hz
+        if frame.sample_offset != self._band_frame:
+            self._band_frame, newest = frame.sample_offset, self._reader.newest.sample_offset
+            behind_s = (newest - frame.sample_offset) / frame.sample_rate_hz
+            if behind_s > _BANDS_BEHIND_S:
+                self._skip_frames_to = newest
+            if behind_s > _BURSTS_BEHIND_S:
+                self._skip_bursts_to = newest
+        limit = self._skip_bursts_to if frame.band.is_burst else self._skip_frames_to
+        return frame.sample_offset < limit
 
     def _combine(self, matrices: np.ndarray, first: Frame) -> tuple[np.ndarray, Frame]:
         """One matrix that stands for all of these, and its frame."""

@@ -13,18 +13,26 @@ all that follow until the next one. It is a dictionary:
     frequency_hz    double   only after an rx_freq tag
     sample_rate_hz  double   only after an rx_rate tag
     time_s          double   the radio's time at sample_offset; only after rx_time and rx_rate tags
+    band            pair     only from `band_covariance`; see band_tags.py
+
+That block gives several items for one frame, and tags each. Their `memory` covers the bursts that
+began in the frame before.
 """
 
 from collections import deque
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pmt
 from gnuradio import gr
 
+from ..channels.bands import Band
+from .band_tags import band_from_pmt
 from .messages import from_pmt
 
 FRAME_TAG = pmt.intern("madoa_frame")
 MOTION_TAG = pmt.intern("madoa_motion")
+BAND_KEY = pmt.intern("band")
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,18 @@ class Frame:
     sample_rate_hz: float | None = None
     time_s: float | None = None
     memory: int = 0
+    band: Band | None = None
+
+    @staticmethod
+    def read(value: Any) -> "Frame":
+        """From a tag's value."""
+        band = None
+        if pmt.dict_has_key(value, BAND_KEY):
+            band = band_from_pmt(pmt.dict_ref(value, BAND_KEY, pmt.PMT_NIL))
+            value = pmt.dict_delete(value, BAND_KEY)
+        fields = from_pmt(value)
+        fields.pop("version", None)
+        return Frame(**fields, band=band)
 
     @property
     def stream_s(self) -> float | None:
@@ -51,7 +71,18 @@ class Frame:
 
     def later(self, count: int) -> "Frame":
         """The frame `count` places after this one."""
-        samples = count * self.step
+        return self._shifted(count * self.step)
+
+    def of_burst(self) -> "Frame":
+        """The span of this frame's burst, or else the frame itself."""
+        if not (self.band and self.band.is_burst):
+            return self
+        shifted = self._shifted(self.band.start - self.sample_offset)
+        return replace(shifted, length=self.band.end - self.band.start)
+
+    def _shifted(self, samples: int) -> "Frame":
+        if not samples:
+            return self
         time_s = self.time_s
         if time_s is not None and self.sample_rate_hz:
             time_s += samples / self.sample_rate_hz
@@ -68,7 +99,7 @@ class Frame:
         """Whether `other` comes `count` places later, with no break or new setting in between."""
         names = ("sample_offset", "length", "step", "segment", "frequency_hz", "sample_rate_hz")
         expected = self.later(count)
-        return all(getattr(expected, name) == getattr(other, name) for name in names)
+        return not other.band and all(getattr(expected, n) == getattr(other, n) for n in names)
 
 
 class FrameReader:
@@ -87,7 +118,7 @@ class FrameReader:
         self._read_to = end
         for tag in sorted(tags, key=lambda tag: tag.offset):
             if pmt.eq(tag.key, FRAME_TAG):
-                self._ahead.append((tag.offset, Frame(**from_pmt(tag.value))))
+                self._ahead.append((tag.offset, Frame.read(tag.value)))
             elif pmt.eq(tag.key, MOTION_TAG):
                 self._moves.append(tag)
 
@@ -103,6 +134,11 @@ class FrameReader:
         while self._ahead and self._ahead[0][0] <= item:
             self._item, self._frame = self._ahead.popleft()
         return self._frame.later(item - self._item)
+
+    @property
+    def newest(self) -> Frame:
+        """The last frame that has a tag."""
+        return self._ahead[-1][1] if self._ahead else self._frame
 
     def unbroken(self, item: int, most: int) -> int:
         """How many frames from `item` on may be merged, up to `most`. Call `frame` first."""

@@ -28,7 +28,9 @@ from .result_ports import ResultPorts
 
 
 class selfcal_music(gr.basic_block):
-    """Finds directions and position errors in the frames of a `covariance_accumulator`.
+    """Finds directions and position errors in covariance frames.
+
+    They come from a `covariance_accumulator`, or band by band from a `band_covariance`.
 
     In: vectors of M*M, and ``motion`` from an actuator. Out: ``doa``, ``ape``, ``geometry`` for a
     `sigmf_sink`, ``view`` for an `array_display`, ``status``, and optionally the spectrum.
@@ -184,25 +186,32 @@ class selfcal_music(gr.basic_block):
         if not R[0, 0] and not R.any():
             raise ValueError("R is all zeros; check that the radio streams and its gain is set")
         if not estimator.moving:
-            found = estimator.update(R, frame.snapshots, frame.fresh)
-        elif (partial := estimator.update_moving(R, frame.snapshots)) is not None:
+            found = estimator.update(R, frame.snapshots, frame.fresh, frame.band)
+        elif (partial := estimator.update_moving(R, frame.snapshots, frame.band)) is not None:
             found = partial
         else:
             return None
+        band, span = frame.band, frame.of_burst()
+        clock_s = self._clock.middle_s(frame, arrived_s)
+        if span is not frame and frame.sample_rate_hz:
+            later = span.sample_offset - frame.sample_offset + (span.length - frame.length) / 2
+            clock_s += later / frame.sample_rate_hz
         return FrameResult(
             found,
-            estimator.array,
+            estimator.array_in(band),
             estimator.sector,
             estimator.usable_part(R),
-            frame.sample_offset,
-            frame.time_s,
-            arrived_s if frame.stream_s is None else frame.stream_s,
-            self._clock.middle_s(frame, arrived_s),
+            span.sample_offset,
+            span.time_s,
+            arrived_s if span.stream_s is None else span.stream_s,
+            clock_s,
             frame.snapshots,
             estimator.epoch,
             estimator.moving,
             estimator.move_m,
             self._queue.counts,
+            band.number if band else None,
+            band.bandwidth_hz if band else None,
         )
 
     def _skip(self, frame: Frame, reason: str, count: int = 1) -> None:

@@ -4,7 +4,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels import covariance as _native
+from .._spectral import independent_share
 from .array import MAX_CHANNELS
+
+
+class CorrelatedCovariance(np.ndarray):
+    """The covariance of samples that are worth only `snapshots` independent ones.
+
+    The estimators count no more than that. Arithmetic on it gives a matrix without the number.
+    """
+
+    snapshots: float | None = None
 
 
 def covariance(samples: ArrayLike) -> np.ndarray:
@@ -13,11 +23,18 @@ def covariance(samples: ArrayLike) -> np.ndarray:
     complex64 samples are multiplied in single precision and summed in double, so the error stays
     near 1e-7 at any length. Other types are multiplied in double precision. NaN and Inf carry
     through to the rows and columns of their channels.
+
+    If the noise is correlated in time, as behind a filter that does not decimate, the matrix has
+    the attribute ``snapshots``: how many independent ones it is worth.
     """
     rows = _rows(samples)
     matrix, in_range = _native(rows)
     if not in_range and rows.dtype == np.complex64:
         return _in_double(rows)
+    if (share := independent_share(rows)) < 1:
+        marked = matrix.view(CorrelatedCovariance)
+        marked.snapshots = max(share * rows.shape[1], 1.0)
+        return marked
     return matrix
 
 

@@ -3,10 +3,12 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..channels.bands import Band
 from ..estimation.estimator import check_settings, estimate
 from ..estimation.frame import checked
 from ..estimation.result import Estimate
@@ -89,15 +91,23 @@ class StreamEstimator:
             applied.append(record)
         return applied
 
-    def update(self, R: ArrayLike, snapshots: float, fresh: float | None = None) -> Estimate:
-        """The estimate of a frame taken at rest."""
+    def array_in(self, band: Band | None) -> Array:
+        """The array at the radio frequency of the band's middle."""
+        return _retuned(self.array, band.offset_hz) if band and band.offset_hz else self.array
+
+    def update(
+        self, R: ArrayLike, snapshots: float, fresh: float | None = None, band: Band | None = None
+    ) -> Estimate:
+        """The estimate of a frame taken at rest, or of one of its bands."""
         s = self.settings
-        if s.track and s.method == "ml":
+        if s.track and s.method == "ml" and band is None:
             return self.tracker.update(R, snapshots, fresh)
         ranges = s.azimuth_deg, s.elevation_deg
-        return estimate(R, self.array, snapshots, s.sources, s.method, *ranges)
+        return estimate(R, self.array_in(band), snapshots, s.sources, s.method, *ranges)
 
-    def update_moving(self, R: ArrayLike, snapshots: float) -> Estimate | None:
+    def update_moving(
+        self, R: ArrayLike, snapshots: float, band: Band | None = None
+    ) -> Estimate | None:
         """The estimate of a frame taken during a move, from the calibrated antennas alone.
 
         It knows nothing of positions. None if those antennas are too few for the search.
@@ -110,6 +120,12 @@ class StreamEstimator:
                 self._calibrated_only = Tracker(part, self.settings.sources, *ranges)
             except ValueError:
                 return None
+        if (
+            frequency_hz := self.array_in(band).frequency_hz
+        ) != self._calibrated_only.array.frequency_hz:
+            self._calibrated_only.set_array(
+                self._calibrated_only.array.replace(frequency_hz=frequency_hz)
+            )
         found = self._calibrated_only.update(
             checked(R, array.channels)[np.ix_(fixed, fixed)], snapshots
         )
@@ -148,6 +164,11 @@ class StreamEstimator:
         self.sector = self.settings.sector(array)
         self.tracker.set_array(array)
         self._calibrated_only = None
+
+
+@lru_cache(maxsize=1024)
+def _retuned(array: Array, offset_hz: float) -> Array:
+    return array.replace(frequency_hz=array.frequency_hz + offset_hz)
 
 
 class Finder(StreamEstimator):

@@ -1,0 +1,103 @@
+"""A band too wide for one steering vector, cut into sub-bands that are narrow enough.
+
+Across a bandwidth B, the phase of an antenna at distance d from the array's middle spreads by
+2 pi d B / c. The variance of that spread is the share of a source's power that one steering vector
+cannot explain, and that would be taken for more sources.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..model.array import SPEED_OF_LIGHT_M_S, Array
+from .bins import BinSums, Interval, beam_weights, unpack
+
+MOST_SUBBANDS = 64
+# A whole stream is wide if one steering vector leaves this share unexplained (-35 dB), or if its
+# edges differ so much from its middle that a direction could be off by a third of a degree.
+_WIDE_SPREAD, _WIDE_SHARE = 3e-4, 0.01
+# Sub-bands leave at most this share (-50 dB), or this share of the noise.
+_SUBBAND_SPREAD, _SPREAD_OVER_NOISE = 1e-5, 0.003
+# A sub-band's covariance needs this many snapshots for each channel to be well conditioned.
+_LEAST_SNAPSHOTS_PER_CHANNEL = 3
+# A band is kept whole if its quarters differ no more than chance would make them this often.
+_ALIKE_CHANCE = 0.01
+# Noise is taken for flat unless it would be worth less than this share of its snapshots.
+_FLAT_SHARE = 0.9
+# A sub-band this far below the strongest noise lies outside the receiver's passband.
+_STOP_BAND_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Subbands:
+    """J covariances (J, M, M), each one's offset from the centre, and its independent snapshots."""
+
+    covariances: np.ndarray
+    offsets_hz: np.ndarray
+    snapshots: np.ndarray
+
+
+def is_wide(array: Array, rate_hz: float) -> bool:
+    """Whether a signal that fills this sample rate needs sub-bands on this array."""
+    return _spread(array, rate_hz) > _WIDE_SPREAD or rate_hz > _WIDE_SHARE * array.frequency_hz
+
+
+def split(sums: BinSums, interval: Interval, array: Array) -> Subbands:
+    """As few sub-bands as the array's length and the signal's strength allow; mostly one."""
+    values, vectors = np.linalg.eigh(unpack(sums.mean))
+    width, channels = len(sums.snapshots), len(values)
+    offsets_hz = interval.offset_hz(np.arange(sums.low, sums.high))
+    # The weakest eigenvector cancels the sources, and leaves the noise in each bin.
+    noise = np.maximum(beam_weights(vectors[:, 0]) @ sums.packed, 0)
+    power = sums.packed[:: channels + 1].mean(axis=0)
+    snr = values.sum() / max(values[0], 1e-12 * values[-1], 1e-300) - channels
+    allowed = max(_SUBBAND_SPREAD, _SPREAD_OVER_NOISE / max(snr, 1e-3))
+    count = min(
+        math.ceil(math.sqrt(_spread(array, width * interval.bin_hz) / allowed)),
+        int(sums.snapshots.sum() / (_LEAST_SNAPSHOTS_PER_CHANNEL * channels)),
+        MOST_SUBBANDS,
+        width,
+    )
+    if count < 2 or _is_alike_throughout(sums):
+        count = 1
+    starts = np.arange(count) * width // count
+
+    def totals(per_bin: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(per_bin, starts, axis=-1)
+
+    counts = totals(sums.snapshots)
+    # A signal need not fill its sub-band, so the wavelength is that of its power's centroid.
+    signal = np.maximum(power - noise, 0) + 1e-6 * power + 1e-300
+    middles_hz = totals(signal * offsets_hz) / totals(signal)
+    # Noise of power N in each bin is worth (sum N)^2 / sum N^2 bins. Chance adds 1 / n to each N^2.
+    squares = totals(noise**2 / (sums.snapshots + 1))
+    worth = np.divide(totals(noise) ** 2, squares, counts.copy(), where=squares > 0)
+    worth = np.where(worth < _FLAT_SHARE * counts, worth, counts)
+    density = totals(noise) / np.maximum(counts, 1e-300)
+    level = totals(power) / np.maximum(counts, 1e-300)
+    kept = (counts > 0) & (level >= _STOP_BAND_SHARE * density.max())
+    covariances = unpack((totals(sums.packed)[:, kept] / counts[kept]).T)
+    return Subbands(covariances, middles_hz[kept], np.maximum(worth[kept], 1))
+
+
+def _spread(array: Array, bandwidth_hz: float) -> float:
+    """The variance of an antenna's phase, for a source along the array's longest axis."""
+    centred = array.positions_m - array.positions_m.mean(axis=0)
+    variance_m2 = np.linalg.eigvalsh(centred.T @ centred)[-1] / array.channels
+    return float((2 * np.pi * bandwidth_hz / SPEED_OF_LIGHT_M_S) ** 2 / 12 * variance_m2)
+
+
+def _is_alike_throughout(sums: BinSums) -> bool:
+    """The likelihood-ratio test that the band's quarters have one covariance."""
+    width = len(sums.snapshots)
+    starts = np.unique(np.arange(4) * width // 4)
+    counts = np.add.reduceat(sums.snapshots, starts)
+    parts = np.add.reduceat(sums.packed, starts, axis=1).T / np.maximum(counts, 1e-300)[:, None]
+    matrices = unpack(np.vstack([parts, sums.mean]))
+    # Loading keeps a dead channel's logarithm finite.
+    matrices += (1e-7 * np.trace(matrices[-1]) + 1e-300) * np.eye(matrices.shape[-1])
+    logarithms = np.linalg.slogdet(matrices)[1]
+    statistic = 2 * counts @ (logarithms[-1] - logarithms[:-1])
+    return bool(statistic < special.chdtri((len(starts) - 1) * len(sums.packed), _ALIKE_CHANCE))
