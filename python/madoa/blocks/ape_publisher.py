@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..control.policy import Axes, Policy
 from ..io.atomic import PathLike
 from ..io.config.array_file import as_array
-from ..model.array import Array
+from ..model.array import Array, check_array
 from ..tracking.motion import Evidence, Motion
 from .messages import from_pmt, picked, to_pmt
 from .ports import ThrottledLog, input_port, output_port, queued_messages
@@ -54,6 +54,7 @@ class ape_publisher(gr.basic_block):
     ) -> None:
         gr.basic_block.__init__(self, "ape_publisher", None, None)
         array = as_array(array)
+        check_array(array)
         self._channels = array.channels
         self._policy = Policy(
             array,

@@ -16,7 +16,7 @@ from ..io.samples import framing
 from ..io.samples.framing import Run
 from ..io.samples.recording import Capture, Recording
 from ..io.samples.sample_files import Covariances, open_samples
-from ..model.array import Array
+from ..model.array import Array, check_array
 
 Advance = Callable[[int], object]
 
@@ -69,6 +69,8 @@ def open_covariances(args: Namespace, files: ExitStack) -> Input:
 
 def open_recording(args: Namespace, files: ExitStack) -> Input:
     given = None if args.array is None else Array.load(args.array)
+    if given:
+        check_array(given)
     recording = open_samples(args.input, given.channels if given else None, args.variable)
     files.enter_context(recording)
     array = given or recorded_array(recording)

@@ -30,7 +30,8 @@ class Array:
     Args:
         positions_m: nominal positions, shape (M,), (M, 2) or (M, 3). Row i is channel i.
         frequency_hz: the carrier frequency.
-        calibrated: the channels whose positions are trusted, at least two. Default: all.
+        calibrated: the channels whose positions are trusted. Default: all. One frame needs two
+            or more; a sweep can do with one.
         error_bound_m: the largest error expected per axis on the others. Default: wavelength / 4.
         phase_error_deg: the largest phase shift expected from bending a movable antenna's cable.
             Above zero, that phase is estimated along with the position.
@@ -74,7 +75,7 @@ class Array:
     ) -> None:
         self.frequency_hz = checks.positive("frequency_hz", frequency_hz)
         self.wavelength_m = SPEED_OF_LIGHT_M_S / self.frequency_hz
-        self.positions_m = _positions(positions_m, self.wavelength_m)
+        self.positions_m = _positions(positions_m, self.frequency_hz)
         self.channels = len(self.positions_m)
         self.calibrated = _calibrated(calibrated, self.channels)
         self.movable = tuple(m for m in range(self.channels) if m not in self.calibrated)
@@ -140,9 +141,9 @@ def unit_doubt(array: Array) -> str | None:
     gaps = np.hypot.reduce(array.positions_m[:, None] - array.positions_m, axis=-1)
     neighbours = np.sort(gaps, axis=1)[:, 1] / array.wavelength_m
     bound = array.error_bound_m / array.wavelength_m
-    if array.frequency_hz < 1e5:
-        finding = f"the frequency is only {array.frequency_hz:g} Hz"
-    elif neighbours.min() > 3:
+    if doubt := _frequency_doubt(array.frequency_hz):
+        return doubt
+    if neighbours.min() > 3:
         finding = f"the closest antennas are {neighbours.min():.3g} wavelengths apart"
     elif np.median(neighbours) < 0.08:
         finding = f"neighbouring antennas are only {np.median(neighbours):.3g} wavelengths apart"
@@ -153,12 +154,28 @@ def unit_doubt(array: Array) -> str | None:
     return f"{finding}; check the units of the lengths and of the frequency"
 
 
+def _frequency_doubt(frequency_hz: float) -> str | None:
+    """No array is built for a carrier below 100 kHz."""
+    if frequency_hz >= 1e5:
+        return None
+    unit, power = ("GHz", 9) if frequency_hz < 10 else ("MHz", 6)
+    return (
+        f"frequency_hz is {frequency_hz:.9g}, which looks like {unit} typed for Hz; "
+        f"write {frequency_hz:.9g}e{power}"
+    )
+
+
 def check_array(array: object) -> None:
-    """Raises ValueError unless this is an antenna array."""
+    """Raises ValueError unless this is an antenna array that one frame can be estimated from."""
     if not isinstance(array, Array):
         raise ValueError(
             f"array must be a madoa.Array, not {type(array).__name__}; make one with "
             "madoa.Array(positions_m, frequency_hz) or madoa.Array.load(path)"
+        )
+    if len(array.calibrated) < 2:
+        raise ValueError(
+            "calibrated lists 1 channel; at least two calibrated antennas are needed to fix the "
+            "array's origin and rotation, except in a sweep (madoa sweep, madoa.estimate_joint)"
         )
 
 
@@ -190,7 +207,7 @@ def _stated(name: str, value: float | None, most: float) -> float | None:
     return None if value is None else checks.real(name, value, 0, most)
 
 
-def _positions(value: ArrayLike, wavelength_m: float) -> np.ndarray:
+def _positions(value: ArrayLike, frequency_hz: float) -> np.ndarray:
     try:
         given = np.asarray(value).astype(float, casting="same_kind")
     except (TypeError, ValueError):
@@ -212,9 +229,11 @@ def _positions(value: ArrayLike, wavelength_m: float) -> np.ndarray:
         raise ValueError(f"positions_m of channel {channel} is not finite; give it a position")
     positions = np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
     gaps = np.abs(positions[:, None] - positions).max(axis=-1)
-    coincident = np.argwhere(np.triu(gaps < 1e-6 * wavelength_m, 1))
+    coincident = np.argwhere(np.triu(gaps < 1e-6 * SPEED_OF_LIGHT_M_S / frequency_hz, 1))
     if len(coincident):
         first, second = coincident[0]
+        if gaps[first, second] and (doubt := _frequency_doubt(frequency_hz)):
+            raise ValueError(doubt)
         raise ValueError(
             f"positions_m: antennas {first} and {second} are coincident; "
             "give each channel its own position"
@@ -229,9 +248,9 @@ def _calibrated(value: Iterable[int] | None, channels: int) -> tuple[int, ...]:
     if isinstance(value, str) or not isinstance(value, Iterable):
         raise ValueError(f"calibrated must list channels, such as range(7), not {value!r}")
     chosen = {checks.whole("each channel in calibrated", m, 0, channels - 1) for m in value}
-    if len(chosen) < 2:
+    if not chosen:
         raise ValueError(
-            f"calibrated lists {len(chosen)} channel(s); at least two calibrated antennas are "
-            "needed to fix the array's origin and rotation"
+            "calibrated lists no channel; at least two calibrated antennas are needed to fix the "
+            "array's origin and rotation, or one in a sweep"
         )
     return tuple(sorted(chosen))

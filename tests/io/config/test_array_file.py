@@ -58,13 +58,14 @@ def test_encodings_line_ends_and_letter_case(tmp_path, encoding, line_end):
         (HEAD + "positions: [0, 0.1, 0.1]", "line 3.*antennas 1 and 2 are coincident"),
         (HEAD + "positions: [0, .nan]", r"positions\[1\]: '.nan' is not a number"),
         (HEAD + "positions: [0, 1 GHz]", "'ghz' is not a unit that fits"),
-        (HEAD + "positions: [0, 0.1]\ncalibrated: [0]", "line 4.*at least two calibrated"),
+        (HEAD + "positions: [0, 0.1]\ncalibrated: []", "line 4.*at least two calibrated"),
         (HEAD + "positions: [0, 0.1]\ncalibrated: 7", "line 4.*list the channels"),
         (HEAD + "positions: [0, 0.1]\ncalibrated: [1, 2]", "line 4.*from 0 to 1"),
         (HEAD + "positions: gone.csv", "line 3.*no file 'gone.csv'"),
         (HEAD + f"positions: {list(range(129))}", "limit of 128"),
         ("frequency_hz: 2.4e9\npositions: [0, 0.5]", "no unit is given"),
         ("frequency_hz: 2,400 MHz", "ambiguous; write 2.400 or 2400"),
+        ("frequency_hz: 433\nunit: m\npositions: [0, 0.346]", "MHz typed for Hz; write 433e6"),
         ("", "empty"),
     ],
 )
@@ -79,7 +80,7 @@ def test_mistakes_are_named(tmp_path, text, message):
         (HEAD + "positions: [0, 62.5, 125]", "500 wavelengths apart"),
         (HEAD + "positions: [0, 0.5, 1]", "4 wavelengths apart"),
         ("frequency_hz: 2.4e9\nunit: mm\npositions: [0, 0.06, 0.12]", "only 0.00048 wavelengths"),
-        ("frequency_hz: 2400\nunit: lambda\npositions: [0, 0.5]", "only 2400 Hz"),
+        ("frequency_hz: 2400\nunit: lambda\npositions: [0, 0.5]", "write 2400e6"),
         (HEAD + "positions: [0, 0.06, 0.12]\ncalibrated: 0-1\nerror_bound: 30", "error bound"),
     ],
 )
@@ -141,3 +142,17 @@ def test_stated_channel_errors_are_read_and_saved(tmp_path):
     again = madoa.Array.load(tmp_path / "a.yaml")
     assert (again.channel_phase_std_deg, again.channel_gain_std_db) == (2.5, 0.3)
     assert (tmp_path / "a.yaml").read_text().startswith("format: 2")
+
+
+def test_one_calibrated_antenna_loads_but_serves_only_a_sweep(tmp_path):
+    (tmp_path / "a.yaml").write_text(HEAD + "positions: [0, 0.1, 0.2]\ncalibrated: [0]")
+    array = madoa.Array.load(tmp_path / "a.yaml")
+    assert array.movable == (1, 2)
+    for use in (
+        madoa.Tracker,
+        madoa.selfcal_music,
+        madoa.ape_publisher,
+        lambda array: madoa.estimate(np.eye(3), array, 100),
+    ):
+        with pytest.raises(ValueError, match="at least two calibrated antennas"):
+            use(array)
