@@ -16,7 +16,8 @@ target_link_libraries(madoa_spectral
     PUBLIC madoa_kernels PRIVATE Eigen3::Eigen ${FFTW_THREADS} PkgConfig::FFTW)
 
 find_package(SoapySDR 0.8 CONFIG REQUIRED)
-add_library(madoaSimSupport MODULE soapy/sim_device.cc soapy/sim_front_end.cc soapy/sim_options.cc)
+add_library(madoaSimSupport MODULE soapy/sim_device.cc soapy/sim_front_end.cc soapy/sim_options.cc
+    soapy/sim_stream.cc)
 target_sources(madoaSimSupport PRIVATE soapy/sim_array_file.cc)
 target_compile_definitions(madoaSimSupport PRIVATE MADOA_PYTHON="${PYTHON_EXECUTABLE}")
 target_link_libraries(madoaSimSupport PRIVATE madoa_generator SoapySDR ${CMAKE_DL_LIBS})
@@ -31,10 +32,12 @@ add_library(gnuradio-madoa SHARED
     blocks/covariance_accumulator.cc
     blocks/frame_cutter.cc
     blocks/frame_sums.cc
-    blocks/radio.cc
     blocks/relay_block.cc
     blocks/soapy_array_source.cc
-    blocks/stream_tags.cc)
+    blocks/stream_tags.cc
+    radio/boards.cc
+    radio/channel_streams.cc
+    radio/radio.cc)
 target_include_directories(gnuradio-madoa PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

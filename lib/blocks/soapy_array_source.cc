@@ -1,6 +1,6 @@
 #include <gnuradio/madoa/soapy_array_source.h>
 
-#include "radio.h"
+#include "../radio/radio.h"
 #include "record.h"
 #include "stream_tags.h"
 
@@ -25,7 +25,8 @@ constexpr double read_s = 0.005;  // some drivers return only when the whole req
 constexpr double buffer_s = 0.05; // of output, to ride out a stall further down
 constexpr double max_buffer_samples = 8 << 20;
 constexpr double least_gap_s = 0.5; // without a clock, a shorter wait is taken for buffering
-constexpr double max_backlog_s = 2;
+constexpr double max_backlog_s = 2; // the most that a driver is taken to queue
+constexpr char unplugged[] = "; if it was unplugged, start the program again";
 
 class source final : public soapy_array_source
 {
@@ -51,19 +52,19 @@ public:
         set_blkd_input_timer_value(0);
         message_port_register_out(d_status_port);
         message_port_register_in(pmt::intern("command"));
-        set_msg_handler(pmt::intern("command"), [this](const pmt::pmt_t& m) { obey(m); });
-        show();
+        set_msg_handler(pmt::intern("command"), [this](const pmt::pmt_t& m) { run_command(m); });
+        publish();
     }
 
     void set_frequency_hz(double frequency_hz) override
     {
-        const auto lock = turn();
+        const auto lock = lock_device();
         d_radio.check_frequency(frequency_hz);
         if (frequency_hz == d_settings.frequency_hz)
             return;
         // Restarting is the one way, on every driver, to know the first sample at the new
         // frequency.
-        halt("retune");
+        stop_stream("retune");
         d_settings.frequency_hz = 0;
         d_radio.set_frequency(frequency_hz);
         d_settings.frequency_hz = frequency_hz;
@@ -73,11 +74,11 @@ public:
 
     void set_gain_db(const std::vector<double>& gain_db) override
     {
-        const auto lock = turn();
+        const auto lock = lock_device();
         d_radio.check_gain(gain_db);
         if (gain_db == d_settings.gain_db)
             return;
-        halt("gain");
+        stop_stream("gain");
         d_settings.gain_db.clear();
         d_radio.set_gain(gain_db);
         d_settings.gain_db = gain_db;
@@ -86,11 +87,11 @@ public:
 
     void set_reference(bool on) override
     {
-        const auto lock = turn();
+        const auto lock = lock_device();
         if (d_settings.reference_setting.empty())
             throw std::invalid_argument("to switch a reference, give reference_setting: the name "
                                         "of the driver's setting for it");
-        d_radio.device().writeSetting(d_settings.reference_setting, on ? "true" : "false");
+        d_radio.write_setting(d_settings.reference_setting, on ? "true" : "false");
         d_reference_on = on;
         d_reference_due = d_expected_break = true;
         discard_until(d_radio.time_ns(), d_settings.settle_s);
@@ -98,29 +99,33 @@ public:
 
     void write_setting(const std::string& key, const std::string& value) override
     {
-        const auto lock = turn();
-        d_radio.device().writeSetting(key, value);
+        const auto lock = lock_device();
+        d_radio.write_setting(key, value);
     }
 
     std::string read_setting(const std::string& key) override
     {
-        const auto lock = turn();
-        return d_radio.device().readSetting(key);
+        const auto lock = lock_device();
+        return d_radio.read_setting(key);
     }
 
     double sample_rate_hz() const override { return d_radio.rate_hz; }
-    double frequency_hz() const override { return shown().frequency_hz; }
-    std::vector<double> gain_db() const override { return shown().gain_db; }
-    std::map<std::string, std::uint64_t> counts() const override { return shown().counts.named(); }
-    std::string problem() const override { return shown().problem; }
+    double frequency_hz() const override { return published().frequency_hz; }
+    std::vector<double> gain_db() const override { return published().gain_db; }
+    std::map<std::string, std::uint64_t> counts() const override
+    {
+        return published().counts.named();
+    }
+    std::string problem() const override { return published().problem; }
 
     bool stop() override
     {
-        const auto lock = turn();
+        const auto lock = lock_device();
         try {
-            halt("start");
+            stop_stream("start");
             if (std::exchange(d_reference_on, false))
-                d_radio.device().writeSetting(d_settings.reference_setting, "false");
+                d_radio.write_setting(d_settings.reference_setting, "false");
+            d_radio.release();
         } catch (const std::exception& error) {
             d_logger->warn("the device did not stop cleanly: {:s}", error.what());
         }
@@ -129,24 +134,28 @@ public:
 
     int work(int room, gr_vector_const_void_star&, gr_vector_void_star& out) override
     {
-        const auto lock = turn();
+        const auto lock = lock_device();
+        if (!d_no_output_since)
+            d_no_output_since = clock::now();
         int count = 0;
         try {
             if (!d_streaming)
-                begin();
+                start_stream();
             count = read(out, std::clamp<double>(d_radio.rate_hz * read_s, 1, room));
         } catch (const std::exception& error) {
-            d_failure = error.what();
-            rest();
+            d_failure = error.what() + std::string(unplugged);
+            pause();
         }
-        if (count == 0 && waited_s() > d_settings.timeout_s + packet_s())
-            give_up();
-        show();
+        if (count > 0)
+            d_no_output_since.reset();
+        else if (is_overdue())
+            restart_after_silence();
+        publish();
         return count;
     }
 
 private:
-    struct tally {
+    struct counters {
         std::uint64_t samples = 0, overflows = 0, gaps = 0, lost_samples = 0, retunes = 0,
                       errors = 0, silences = 0;
         std::map<std::string, std::uint64_t> named() const
@@ -157,39 +166,39 @@ private:
         }
     };
     // What other threads may read without waiting for the device.
-    struct view {
+    struct public_state {
         double frequency_hz;
         std::vector<double> gain_db;
-        tally counts;
+        counters counts;
         std::string problem;
     };
 
     // The device's lock. Queueing for it keeps `work`, which asks without pause, from starving
     // others.
-    std::unique_lock<std::mutex> turn()
+    std::unique_lock<std::mutex> lock_device()
     {
         const std::lock_guard queue(d_queue);
         return std::unique_lock(d_device_mutex);
     }
 
-    view shown() const
+    public_state published() const
     {
-        const std::lock_guard lock(d_view_mutex);
-        return d_view;
+        const std::lock_guard lock(d_public_mutex);
+        return d_public;
     }
 
-    void show()
+    void publish()
     {
-        const std::lock_guard lock(d_view_mutex);
-        d_view.frequency_hz = d_radio.frequency_hz;
-        d_view.gain_db = d_radio.gain_db;
-        d_view.counts = d_counts;
-        d_view.problem = d_problem;
+        const std::lock_guard lock(d_public_mutex);
+        d_public.frequency_hz = d_radio.frequency_hz;
+        d_public.gain_db = d_radio.gain_db;
+        d_public.counts = d_counts;
+        d_public.problem = d_problem;
     }
 
     void report(const char* event)
     {
-        show();
+        publish();
         record message;
         message.add("version", pmt::from_long(1))
             .add("event", pmt::intern(event))
@@ -203,7 +212,7 @@ private:
         message_port_pub(d_status_port, message);
     }
 
-    void obey(const pmt::pmt_t& message)
+    void run_command(const pmt::pmt_t& message)
     {
         try {
             const auto field = [&](const char* key) {
@@ -229,26 +238,41 @@ private:
 
     double waited_s() const { return seconds(clock::now() - d_waiting_since).count(); }
     double packet_s() const { return 2 * d_packet / d_radio.rate_hz; }
-    static void rest() { std::this_thread::sleep_for(std::chrono::microseconds(read_timeout_us)); }
+    bool is_overdue() const
+    {
+        const double allowed_s = d_settings.timeout_s + packet_s() + d_radio.lead_s();
+        if (d_waiting && waited_s() > allowed_s)
+            return true;
+        // A device can also answer without end, with overflows or with samples that are dropped.
+        return d_no_output_since && seconds(clock::now() - *d_no_output_since).count() >
+                                        allowed_s + d_settings.settle_s + max_backlog_s;
+    }
+    static void pause() { std::this_thread::sleep_for(std::chrono::microseconds(read_timeout_us)); }
 
-    void halt(const char* reason)
+    void stop_stream(const char* reason)
     {
         if (d_counts.samples > 0)
             d_restart = reason;
         d_expected_break = true;
         d_streaming = d_waiting = false;
+        d_no_output_since.reset();
         d_radio.stop();
     }
 
-    void begin()
+    void start_stream()
     {
         if (!std::exchange(d_waiting, true))
             d_waiting_since = clock::now();
-        d_packet = d_radio.packet_samples();
         const auto start_ns = d_radio.start();
+        d_packet = d_radio.streams().packet_samples();
         d_streaming = true;
-        if (start_ns || d_restart)
-            discard_until(start_ns, start_ns ? 0 : d_settings.settle_s);
+        d_start_pending = start_ns.has_value();
+        if (start_ns)
+            discard_until(start_ns, d_reference_due
+                                        ? std::max(d_settings.settle_s - d_radio.lead_s(), 0.0)
+                                        : 0);
+        else if (d_restart)
+            discard_until(std::nullopt, d_settings.settle_s);
     }
 
     // Drops what was sampled before `settle_s` after now. Without a clock, that is whatever the
@@ -269,58 +293,106 @@ private:
     {
         if (!std::exchange(d_waiting, true))
             d_waiting_since = clock::now();
-        int flags = 0;
-        long long time_ns = 0;
-        const int result =
-            d_radio.read(out.data(), most, flags, time_ns, d_backlog > 0 ? 0 : read_timeout_us);
-        if (result <= 0) {
-            note_fault(result);
+        channel_streams& streams = d_radio.streams();
+        const bool was_stuck = streams.timestamps_are_stuck();
+        const auto [count, time] =
+            streams.read(out.data(), most, d_backlog > 0 ? 0 : read_timeout_us);
+        if (count <= 0) {
+            note_fault(count);
             return 0;
         }
-        d_waiting = false;
+        d_waiting = d_start_pending = false;
         d_failure.clear();
-        const auto time = flags & SOAPY_SDR_HAS_TIME ? std::optional(time_ns) : std::nullopt;
-        if (d_backlog > 0 || d_settling > 0 || (time && d_valid_ns && *time < *d_valid_ns)) {
-            (d_backlog > 0 ? d_backlog : d_settling) -= result;
+        // What was let through on the word of a false timestamp may be from before a switch.
+        if (streams.timestamps_are_stuck() && !was_stuck && (d_reference_on || d_counts.retunes)) {
+            stop_stream("start");
             return 0;
         }
-        d_valid_ns.reset();
-        d_settling = 0;
-        mark(time, out.size());
-        d_counts.samples += result;
+        if (discards(count, time))
+            return 0;
+        const long long missing = missing_before(time);
+        if ((d_lost || missing) && !d_expected_break && d_radio.loss_misaligns()) {
+            realign();
+            return 0;
+        }
+        tag_break(time, missing, out.size());
+        d_counts.samples += count;
         if (time)
-            d_next_ns = *time + std::llround(result * 1e9 / d_radio.rate_hz);
+            d_next_ns = *time + std::llround(count * 1e9 / d_radio.rate_hz);
         else
             d_next_ns.reset();
-        if (flags & SOAPY_SDR_END_ABRUPT)
-            note_fault(SOAPY_SDR_OVERFLOW);
-        return result;
+        return count;
+    }
+
+    bool discards(int count, std::optional<long long> time_ns)
+    {
+        // A device with a clock may still give its samples no time.
+        if (!time_ns && std::exchange(d_valid_ns, std::nullopt) && (d_restart || d_reference_due))
+            discard_until(std::nullopt, d_settings.settle_s);
+        if (d_backlog > 0 || d_settling > 0) {
+            (d_backlog > 0 ? d_backlog : d_settling) -= count;
+            return true;
+        }
+        if (time_ns && d_valid_ns && *time_ns < *d_valid_ns) {
+            d_early_s = (*d_valid_ns - *time_ns) * 1e-9;
+            return true;
+        }
+        d_valid_ns.reset();
+        d_early_s = d_settling = 0;
+        return false;
     }
 
     void note_fault(int code)
     {
         if (code == SOAPY_SDR_TIMEOUT || code == 0) {
             d_backlog = 0;
-            d_lost |= !d_next_ns && waited_s() > least_gap_s + packet_s();
+            d_lost |= !d_next_ns && !d_start_pending && waited_s() > least_gap_s + packet_s();
+            return;
+        }
+        // UHD, LimeSuite and bladeRF accept any start time, and report a late one on reading.
+        if (d_start_pending && (code == SOAPY_SDR_TIME_ERROR || code == SOAPY_SDR_STREAM_ERROR)) {
+            d_failure = fmt::format("the device missed its start time ({}) with {:g} s of notice; "
+                                    "check that its boards share a time_source and a time_reset",
+                                    SoapySDR::errToStr(code), d_radio.lead_s());
+            if (!d_radio.extend_lead())
+                pause();
+            d_streaming = false;
             return;
         }
         d_lost = true;
         if (code == SOAPY_SDR_OVERFLOW) {
             d_waiting = false;
             ++d_counts.overflows;
-            return;
+            d_failure = "every read overflows; lower the sample rate";
+        } else {
+            ++d_counts.errors;
+            d_failure = fmt::format("the device reports {}{}", SoapySDR::errToStr(code), unplugged);
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
         }
-        ++d_counts.errors;
-        d_failure = std::string("the device reports ") + SoapySDR::errToStr(code);
-        std::this_thread::sleep_for(std::chrono::milliseconds(1));
+        if (d_radio.loss_misaligns())
+            realign();
+    }
+
+    // Only a new start brings the boards into step again, and it voids the channel calibration.
+    void realign()
+    {
+        d_counts.gaps += !d_expected_break;
+        const auto since = d_no_output_since;
+        stop_stream("overflow");
+        d_no_output_since = since;
+    }
+
+    long long missing_before(std::optional<long long> time_ns) const
+    {
+        // Each of the two times is rounded to a nanosecond.
+        if (!time_ns || !d_next_ns || std::abs(*time_ns - *d_next_ns) <= 2)
+            return 0;
+        return std::llround((*time_ns - *d_next_ns) * 1e-9 * d_radio.rate_hz);
     }
 
     // Tags the first of the samples just read, if anything happened before it.
-    void mark(std::optional<long long> time_ns, std::size_t channels)
+    void tag_break(std::optional<long long> time_ns, long long missing, std::size_t channels)
     {
-        long long missing = 0;
-        if (time_ns && d_next_ns && std::abs(*time_ns - *d_next_ns) > 2)
-            missing = std::llround((*time_ns - *d_next_ns) * 1e-9 * d_radio.rate_hz);
         const bool first = nitems_written(0) == 0;
         if (!first && !missing && !d_lost && !d_expected_break)
             return;
@@ -350,20 +422,32 @@ private:
             report(recovered ? "recovered" : first ? "start" : "gap");
     }
 
-    void give_up()
+    std::string cause_of_silence() const
+    {
+        if (!d_failure.empty())
+            return d_failure;
+        if (d_valid_ns && d_early_s > d_settings.settle_s)
+            return fmt::format(
+                "its samples are stamped {:.3g} s before their start, so its time was "
+                "set back; reset that only through time_reset",
+                d_early_s);
+        if (d_radio.has_several_boards() && d_start_pending)
+            return "a board has not reached its start time; the boards need a common time, so set "
+                   "time_source and time_reset: PPS, and check each PPS cable";
+        return "check its cable and power and any external clock or PPS, or lower the sample rate";
+    }
+
+    void restart_after_silence()
     {
         const bool is_news = d_problem.empty();
-        d_problem = fmt::format(
-            "no samples from '{}' for {:g} s: {}", d_settings.device, d_settings.timeout_s,
-            !d_failure.empty() ? d_failure + "; if it was unplugged, start the program again"
-                               : "check its cable and power and any external clock or PPS, or "
-                                 "lower the sample rate");
+        d_problem = fmt::format("no samples from '{}' for {:g} s: {}", d_settings.device,
+                                d_settings.timeout_s, cause_of_silence());
         if (is_news)
             d_logger->error("{:s}", d_problem);
         ++d_counts.silences;
         report("silent");
         try {
-            halt("silence");
+            stop_stream("silence");
         } catch (const std::exception& error) {
             d_failure = error.what();
         }
@@ -374,17 +458,19 @@ private:
     radio d_radio;
     const pmt::pmt_t d_status_port = pmt::intern("status");
 
-    bool d_streaming = false, d_waiting = false;
-    clock::time_point d_waiting_since;
-    double d_packet = 0, d_backlog = 0, d_settling = 0;
+    bool d_streaming = false, d_waiting = false, d_start_pending = false;
+    clock::time_point d_waiting_since;                  // for any answer from the driver
+    std::optional<clock::time_point> d_no_output_since; // waiting for samples to pass on
+    double d_packet = 0, d_backlog = 0, d_settling = 0; // in samples
+    double d_early_s = 0; // of the last samples dropped for their time
     std::optional<long long> d_next_ns, d_valid_ns;
     bool d_lost = false, d_expected_break = false, d_reference_on = false, d_reference_due = false;
     const char* d_restart = nullptr;
     std::string d_failure, d_problem;
-    tally d_counts;
+    counters d_counts;
 
-    mutable std::mutex d_view_mutex;
-    view d_view;
+    mutable std::mutex d_public_mutex;
+    public_state d_public;
 };
 
 } // namespace

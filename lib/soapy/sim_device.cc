@@ -1,15 +1,14 @@
 // The SoapySDR driver madoa_sim: a coherent receiver with the clock, buffer and faults of a real
-// one.
-#include "sim_front_end.h"
+// one. With several boards it behaves as SoapyMultiSDR does, and its time as UHD's.
+#include "sim_stream.h"
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
-#include <SoapySDR/Time.hpp>
 
 #include <algorithm>
 #include <chrono>
-#include <deque>
+#include <list>
 #include <mutex>
 #include <sstream>
 #include <thread>
@@ -26,8 +25,7 @@ using names = std::vector<std::string>;
 using SoapySDR::Kwargs;
 using SoapySDR::Range;
 
-constexpr std::size_t packet = 16384;
-constexpr double lost_in_overflow_s = 0.01;
+constexpr long long between_boards_ns = 37'000'000'000; // they were not switched on together
 const Range rates(1e3, 1e9), frequencies(1e6, 6e9), gains(0, 70, 0.5);
 
 double within(const Range& range, double value)
@@ -47,13 +45,44 @@ std::string joined(const std::vector<double>& values)
     return text.str();
 }
 
+std::string listed(const names& words)
+{
+    std::string text;
+    for (const std::string& word : words)
+        text += (text.empty() ? "" : ", ") + word;
+    return text;
+}
+
+// Sets as many boards' values as the list names, and leaves the rest.
+void assign(names& values, const std::string& list)
+{
+    std::istringstream words(list);
+    std::string word;
+    for (std::size_t n = 0; n < values.size() && std::getline(words >> std::ws, word, ','); ++n)
+        values[n] = word;
+}
+
 class sim_device final : public SoapySDR::Device
 {
 public:
-    explicit sim_device(const Kwargs& args) : d_options(args), d_front(d_options) {}
+    explicit sim_device(const Kwargs& args)
+        : d_options(args), d_front(d_options), d_clock_sources(d_options.boards, "internal"),
+          d_time_sources(d_clock_sources)
+    {
+        for (std::size_t board = 0; board < d_options.boards; ++board)
+            d_clocks.emplace_back(board * between_boards_ns);
+    }
 
-    std::string getDriverKey() const override { return "madoa_sim"; }
-    std::string getHardwareKey() const override { return "simulated array"; }
+    std::string getDriverKey() const override
+    {
+        return listed(names(d_options.boards, "madoa_sim"));
+    }
+    std::string getHardwareKey() const override
+    {
+        names models(d_options.boards, "simulated array");
+        models.back() += d_options.mixed_boards ? " 2" : "";
+        return listed(models);
+    }
     std::size_t getNumChannels(int direction) const override
     {
         return direction == SOAPY_SDR_RX ? d_options.channels : 0;
@@ -104,28 +133,45 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         const double rate_hz = std::round(within(rates, value));
-        d_next = std::llround(d_next * (rate_hz / d_front.rate_hz));
+        each_stream([&](sim_stream& stream) { stream.change_rate(rate_hz / d_front.rate_hz); });
         d_front.rate_hz = rate_hz;
         d_front.configure();
     }
 
     names listClockSources() const override { return {"internal", "external"}; }
     names listTimeSources() const override { return {"internal", "external"}; }
-    void setClockSource(const std::string& name) override { d_clock_source = name; }
-    void setTimeSource(const std::string& name) override { d_time_source = name; }
-    std::string getClockSource() const override { return d_clock_source; }
-    std::string getTimeSource() const override { return d_time_source; }
+    void setClockSource(const std::string& list) override { assign(d_clock_sources, list); }
+    void setTimeSource(const std::string& list) override { assign(d_time_sources, list); }
+    std::string getClockSource() const override { return listed(d_clock_sources); }
+    std::string getTimeSource() const override { return listed(d_time_sources); }
 
-    bool hasHardwareTime(const std::string&) const override { return d_options.hardware_time; }
+    bool hasHardwareTime(const std::string& what) const override
+    {
+        return d_options.hardware_time && (what.empty() || what == "PPS");
+    }
     long long getHardwareTime(const std::string&) const override
     {
         const std::lock_guard lock(d_mutex);
-        return d_options.hardware_time ? std::llround(now_s() * 1e9) + d_time_shift_ns : 0;
+        const double now = now_s();
+        return d_options.hardware_time ? std::llround(now * 1e9) + d_clocks[0].shift_ns(now) : 0;
     }
-    void setHardwareTime(long long time_ns, const std::string&) override
+    void setHardwareTime(long long time_ns, const std::string& what) override
     {
-        const std::lock_guard lock(d_mutex);
-        d_time_shift_ns = time_ns - std::llround(now_s() * 1e9);
+        const bool at_edge = (what == "PPS" || what == "UNKNOWN_PPS") && d_options.pace;
+        const auto await_edge = [&] {
+            std::this_thread::sleep_for(seconds(std::ceil(now_s()) - now_s()));
+        };
+        for (sim_clock& board : d_clocks) {
+            const bool blocks = at_edge && what == "UNKNOWN_PPS";
+            if (blocks && !d_options.pps)
+                throw std::runtime_error("madoa_sim: no PPS edge was seen");
+            if (blocks)
+                await_edge();
+            if (const std::lock_guard lock(d_mutex); !at_edge || d_options.pps)
+                board.set(time_ns, now_s(), at_edge ? std::ceil(now_s()) : now_s());
+            if (blocks)
+                await_edge();
+        }
     }
 
     SoapySDR::ArgInfoList getSettingInfo() const override
@@ -133,7 +179,7 @@ public:
         SoapySDR::ArgInfoList list;
         for (const auto& [key, description] :
              {std::pair{"reference", "Feed all channels one noise source in place of the antennas"},
-              {"overflow", "Lose some samples, once"},
+              {"overflow", "Lose some samples on the last board, once"},
               {"silent", "Deliver no samples"}}) {
             list.emplace_back();
             list.back().key = list.back().name = key;
@@ -148,13 +194,12 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         if (key == "reference") {
-            // Samples already in the buffer keep what they heard.
-            if (d_active)
-                d_switches.emplace_back(now_s(), parse_flag(key, value));
-            else
-                d_reference = parse_flag(key, value), d_switches.clear();
+            d_reference = parse_flag(key, value);
+            each_stream([&](sim_stream& stream) { stream.switch_reference(d_reference, now_s()); });
         } else if (key == "overflow") {
-            d_overflow = parse_flag(key, value);
+            const bool due = parse_flag(key, value);
+            if (!d_streams.empty())
+                d_streams.back().back().overflow_due = due;
         } else if (key == "move_m") {
             d_front.move(value);
         } else if (key == "silent") {
@@ -178,9 +223,13 @@ public:
             return joined(d_front.delay_samples());
         if (key == "position_error_m")
             return joined(d_front.position_error_m());
-        const bool reference = d_switches.empty() ? d_reference : d_switches.back().second;
-        return SoapySDR::SettingToString((key == "reference" && reference) ||
-                                         (key == "overflow" && d_overflow) ||
+        if (key == "clock_source")
+            return getClockSource();
+        if (key == "time_source")
+            return getTimeSource();
+        const bool overflow = !d_streams.empty() && d_streams.back().back().overflow_due;
+        return SoapySDR::SettingToString((key == "reference" && d_reference) ||
+                                         (key == "overflow" && overflow) ||
                                          (key == "silent" && d_silent));
     }
 
@@ -190,10 +239,10 @@ public:
         full_scale = 1;
         return SOAPY_SDR_CF32;
     }
-    std::size_t getStreamMTU(SoapySDR::Stream*) const override
+    std::size_t getStreamMTU(SoapySDR::Stream* handle) const override
     {
         const std::lock_guard lock(d_mutex);
-        return packet_samples();
+        return boards_of(handle).front().packet_samples();
     }
 
     SoapySDR::Stream* setupStream(int direction, const std::string& format,
@@ -202,142 +251,122 @@ public:
         const std::lock_guard lock(d_mutex);
         if (direction != SOAPY_SDR_RX || format != SOAPY_SDR_CF32)
             throw std::invalid_argument("madoa_sim only receives, in the format CF32");
-        if (!d_channels.empty())
-            throw std::runtime_error("madoa_sim already has a stream; close that one first");
-        for (const std::size_t channel : channels)
+        if (channels.size() > d_options.channels_per_stream)
+            throw std::runtime_error("setupStream invalid channel selection");
+        const auto wanted = channels.empty() ? std::vector<std::size_t>{0} : channels;
+        for (const std::size_t channel : wanted) {
             if (channel >= d_options.channels)
                 throw std::invalid_argument("madoa_sim has no channel " + std::to_string(channel));
-        d_channels = channels.empty() ? std::vector<std::size_t>{0} : channels;
-        return reinterpret_cast<SoapySDR::Stream*>(this);
+            for (const auto& boards : d_streams)
+                for (const sim_stream& stream : boards)
+                    if (stream.has(channel))
+                        throw std::runtime_error(
+                            "madoa_sim already has a stream; close that one first");
+        }
+        const std::size_t per_board = d_options.channels / d_options.boards;
+        board_streams& boards = d_streams.emplace_back();
+        for (auto first = wanted.begin(), end = first; first != wanted.end(); first = end) {
+            const std::size_t board = *first / per_board;
+            end = std::find_if(first, wanted.end(), [&](auto m) { return m / per_board != board; });
+            boards.emplace_back(d_options, d_front, d_clocks[board], std::vector(first, end),
+                                d_reference);
+        }
+        return reinterpret_cast<SoapySDR::Stream*>(&boards);
     }
 
-    void closeStream(SoapySDR::Stream*) override
+    void closeStream(SoapySDR::Stream* handle) override
     {
         const std::lock_guard lock(d_mutex);
-        d_channels.clear();
-        d_active = false;
+        d_streams.remove_if([&](const auto& boards) { return &boards == &boards_of(handle); });
     }
 
-    int activateStream(SoapySDR::Stream*, int flags, long long time_ns, std::size_t count) override
+    int activateStream(SoapySDR::Stream* handle, int flags, long long time_ns,
+                       std::size_t count) override
     {
         const std::lock_guard lock(d_mutex);
-        const bool timed = flags & SOAPY_SDR_HAS_TIME;
-        if (count || (timed && !d_options.hardware_time))
+        if (count)
             return SOAPY_SDR_NOT_SUPPORTED;
-        if (!timed && d_options.timed_start && d_channels.size() > 1)
-            return SOAPY_SDR_STREAM_ERROR;
-        const double start_s = timed ? (time_ns - d_time_shift_ns) * 1e-9 : now_s();
-        if (timed && start_s < now_s())
-            return SOAPY_SDR_TIME_ERROR;
-        d_next = std::ceil(start_s * d_front.rate_hz);
-        d_next_overflow_s = after(start_s, d_options.overflow_every_s);
-        d_next_timeout_s = after(start_s, d_options.timeout_every_s);
+        const auto at_ns = flags & SOAPY_SDR_HAS_TIME ? std::optional(time_ns) : std::nullopt;
+        for (sim_stream& stream : boards_of(handle))
+            if (const int result = stream.activate(at_ns, now_s()))
+                return result;
         d_front.relock();
-        d_active = true;
         return 0;
     }
 
-    int deactivateStream(SoapySDR::Stream*, int, long long) override
+    int deactivateStream(SoapySDR::Stream* handle, int, long long) override
     {
         const std::lock_guard lock(d_mutex);
-        d_active = false;
+        for (sim_stream& stream : boards_of(handle))
+            stream.deactivate();
         return 0;
     }
 
-    int readStream(SoapySDR::Stream*, void* const* out, std::size_t most, int& flags,
+    // The boards are read in turn and nothing aligns them: the time is the first one's, the count
+    // the last one's, and an error on one loses what those before it have given.
+    int readStream(SoapySDR::Stream* handle, void* const* out, std::size_t most, int& flags,
                    long long& time_ns, long timeout_us) override
     {
-        const auto deadline = clock::now() + std::chrono::microseconds(timeout_us);
-        flags = 0;
-        std::unique_lock lock(d_mutex);
-        std::size_t count = 0;
-        for (;;) {
-            double wait_s = 0.01;
-            if (d_active && !d_silent) {
-                if (lose_samples())
-                    return SOAPY_SDR_OVERFLOW;
-                count = next_packet(most);
-                wait_s = d_options.pace ? (d_next + count) / d_front.rate_hz - now_s() : 0;
-                if (wait_s <= 0)
-                    break;
-            } else if (d_options.pace) {
-                d_next = std::max<double>(d_next, now_s() * d_front.rate_hz);
-            }
-            const double left_s = seconds(deadline - clock::now()).count();
-            if (left_s <= 0)
-                return SOAPY_SDR_TIMEOUT;
-            lock.unlock();
-            std::this_thread::sleep_for(seconds(std::min(wait_s, left_s)));
-            lock.lock();
+        int result = 0, other_flags = flags = 0;
+        long long other_time_ns = 0;
+        for (sim_stream& stream : boards_of(handle)) {
+            result = result ? read(stream, out, most, other_flags, other_time_ns, timeout_us)
+                            : read(stream, out, most, flags, time_ns, timeout_us);
+            if (result <= 0)
+                break;
+            out += stream.channels();
         }
-        if (d_options.hardware_time) {
-            flags = SOAPY_SDR_HAS_TIME;
-            time_ns = SoapySDR::ticksToTimeNs(d_next, d_front.rate_hz) + d_time_shift_ns;
-        }
-        d_front.read(d_next, count, d_reference, d_channels, out);
-        d_next += count;
-        return static_cast<int>(count);
+        return result;
     }
 
 private:
-    static double after(double time_s, double period_s)
+    using board_streams = std::list<sim_stream>;
+
+    static board_streams& boards_of(SoapySDR::Stream* handle)
     {
-        return period_s > 0 ? time_s + period_s : HUGE_VAL;
+        return *reinterpret_cast<board_streams*>(handle);
     }
 
+    template <typename Action>
+    void each_stream(Action act)
+    {
+        for (board_streams& boards : d_streams)
+            std::for_each(boards.begin(), boards.end(), act);
+    }
+
+    // Without pacing, time is wherever the reading has got to.
     double now_s() const
     {
-        return d_options.pace ? seconds(clock::now() - d_born).count() : d_next / d_front.rate_hz;
+        if (d_options.pace)
+            return seconds(clock::now() - d_born).count();
+        return d_streams.empty() ? 0 : d_streams.front().front().next_sample_s();
     }
 
-    // Skips the samples that a fault costs. Returns true for an overflow; a time-out says nothing.
-    bool lose_samples()
+    int read(sim_stream& stream, void* const* out, std::size_t most, int& flags, long long& time_ns,
+             long timeout_us)
     {
-        const double rate_hz = d_front.rate_hz, next_s = d_next / rate_hz;
-        if (next_s >= d_next_timeout_s) {
-            d_next += std::ceil(d_options.timeout_s * rate_hz);
-            d_next_timeout_s = after(d_next / rate_hz, d_options.timeout_every_s);
-            return false;
+        const auto deadline = clock::now() + std::chrono::microseconds(timeout_us);
+        for (double wait_s = 0;;) {
+            std::unique_lock lock(d_mutex);
+            stream.silent = d_silent;
+            const int result = stream.read(out, most, now_s(), flags, time_ns, wait_s);
+            lock.unlock();
+            const double left_s = seconds(deadline - clock::now()).count();
+            if (result != SOAPY_SDR_TIMEOUT || left_s <= 0)
+                return result;
+            std::this_thread::sleep_for(seconds(std::min(wait_s, left_s)));
         }
-        if (now_s() - next_s > std::max(d_options.buffer_s, 2 * packet_samples() / rate_hz)) {
-            d_next = now_s() * rate_hz;
-            return true;
-        }
-        if (!d_overflow && next_s < d_next_overflow_s)
-            return false;
-        d_overflow = false;
-        d_next += std::ceil(lost_in_overflow_s * rate_hz);
-        d_next_overflow_s = after(d_next / rate_hz, d_options.overflow_every_s);
-        return true;
-    }
-
-    double packet_samples() const { return std::min<double>(packet, d_front.rate_hz / 100); }
-
-    // The length of the next packet, which ends where the reference is switched.
-    std::size_t next_packet(std::size_t most)
-    {
-        double count = std::min<double>(most, packet_samples());
-        for (; !d_switches.empty(); d_switches.pop_front()) {
-            const double ahead = std::round(d_switches.front().first * d_front.rate_hz) - d_next;
-            if (ahead > 0)
-                return std::min(count, ahead);
-            d_reference = d_switches.front().second;
-        }
-        return count;
     }
 
     mutable std::mutex d_mutex;
     const sim_options d_options;
     sim_front_end d_front;
     const clock::time_point d_born = clock::now();
-    long long d_time_shift_ns = 0;
-    std::string d_clock_source = "internal", d_time_source = "internal";
+    std::vector<sim_clock> d_clocks;
+    names d_clock_sources, d_time_sources;
 
-    std::vector<std::size_t> d_channels;
-    std::uint64_t d_next = 0;
-    bool d_active = false, d_reference = false, d_overflow = false, d_silent = false;
-    std::deque<std::pair<double, bool>> d_switches;
-    double d_next_overflow_s = HUGE_VAL, d_next_timeout_s = HUGE_VAL;
+    std::list<board_streams> d_streams;
+    bool d_reference = false, d_silent = false;
 };
 
 // It answers only to its name, so that no program takes it for a radio. The arguments are part of

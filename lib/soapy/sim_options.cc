@@ -53,6 +53,7 @@ public:
             d_left[lower_case(key)] = value;
         d_left.erase("driver");
         d_left.erase("label");
+        d_left.erase("soapy_multi_no_deeper"); // SoapyMultiSDR gives this to each of its boards
     }
 
     std::optional<std::string> text(const std::string& name)
@@ -168,6 +169,19 @@ sim_options::sim_options(const SoapySDR::Kwargs& args)
     timed_start = read.flag("timed_start", false);
     hardware_time = read.flag("hardware_time", true);
     pace = read.flag("pace", true);
+    boards = read.number("boards", 1, 1, channels, true);
+    if (channels % boards)
+        refuse("boards must divide the " + std::to_string(channels) + " channels");
+    mixed_boards = read.flag("mixed_boards", false);
+    channels_per_stream = read.number("channels_per_stream", channels, 1, channels, true);
+    const std::string stamps = lower_case(read.text("timestamps").value_or("good"));
+    if (stamps != "good" && stamps != "stuck" && stamps != "first_fragment")
+        refuse("timestamps must be good, stuck or first_fragment, not '" + stamps + "'");
+    timestamps = stamps == "good"    ? sim_timestamps::good
+                 : stamps == "stuck" ? sim_timestamps::stuck
+                                     : sim_timestamps::first_fragment;
+    start_delay_s = read.number("start_delay_s", 0, 0, 1e6);
+    pps = read.flag("pps", true);
     read.finish();
 }
 

@@ -11,7 +11,9 @@
 namespace gr::madoa
 {
 
-// The device arguments of driver=madoa_sim. docs/field-test.md explains each.
+enum class sim_timestamps { good, stuck, first_fragment };
+
+// The device arguments of driver=madoa_sim. docs/field-test.md and docs/radios.md explain each.
 struct sim_options {
     // Throws std::invalid_argument, naming the argument.
     explicit sim_options(const SoapySDR::Kwargs& args);
@@ -31,6 +33,12 @@ struct sim_options {
     double overflow_every_s, timeout_every_s, timeout_s, buffer_s;
     std::size_t offsets;
     bool random_phases, timed_start, hardware_time, pace;
+
+    // How the driver behaves.
+    std::size_t boards, channels_per_stream;
+    sim_timestamps timestamps;
+    double start_delay_s;
+    bool pps, mixed_boards;
 };
 
 bool parse_flag(const std::string& name, const std::string& text);

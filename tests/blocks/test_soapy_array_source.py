@@ -3,31 +3,8 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, madoa
 from support.radio import sim_source
-from support.streams import heard, listen, running, tags_of, tap, until
-
-# With room for a long stall, a loaded machine causes no overflow of its own.
-CALM = "buffer_s=1000,"
-
-
-class Bench:
-    def __init__(self, arguments="", channels=2, **options):
-        self.source = sim_source(CALM + arguments, channels, 2e4, **options)
-        self.top = gr.top_block()
-        self.sinks = tap(self.top, self.source, self.source.channels)
-        self.store = listen(self.top, self.source, "status")
-
-    def flow(self, count=1000):
-        """Wait until `count` more samples have reached every sink."""
-        end = self.source.counts["samples"] + count
-        until(lambda: all(len(sink.data()) >= end for sink in self.sinks))
-
-    def tags(self, key):
-        found = [tags_of(sink, key) for sink in self.sinks]
-        assert all(each == found[0] for each in found)
-        return found[0]
-
-    def events(self):
-        return [message["event"] for message in heard(self.store)]
+from support.soapy_bench import Bench
+from support.streams import running, tags_of, until
 
 
 def test_settings_are_read_back():
@@ -148,6 +125,14 @@ def test_a_silent_device_gives_the_remedy_and_is_started_again():
     assert bench.tags("madoa_restart")[0][1] == "silence"
 
 
+def test_a_source_that_is_not_running_leaves_the_device_to_another():
+    unused, first, second = Bench(), Bench(), Bench()
+    for bench in (first, second):
+        with running(bench.top):
+            bench.flow(100)
+    assert unused.source.counts["samples"] == 0 and second.source.problem is None
+
+
 def test_a_flowgraph_that_is_locked_tags_a_restart():
     bench = Bench()
     with running(bench.top):
@@ -164,10 +149,13 @@ def test_a_flowgraph_that_is_locked_tags_a_restart():
         ({"device": "serial=1"}, "names no driver"),
         ({"device": "driver=madoa_absent"}, "no driver 'madoa_absent'.*SOAPY_SDR_PLUGIN_PATH"),
         ({"device": "driver=madoa_sim,channels=2"}, "only 2 receive channel.*ask for fewer"),
+        ({"device": "driver=madoa_sim,channels=1"}, "offers 1 receive channel.*two coherent"),
+        ({"time_reset": "next_pps"}, "knows no time_reset 'next_pps'; use PPS"),
+        ({"clock_source": "external,external"}, "names 2 clock sources.*1 board"),
         ({"device": None}, "device must be text"),
         ({"channels": 1}, "from 2 to 128"),
         ({"channels": [0, 1, 1]}, "only once"),
-        ({"frequency_hz": 433}, "frequency_hz is 433; this device takes"),
+        ({"frequency_hz": 433}, "frequency_hz is 433; this device takes.*MHz typed for Hz"),
         ({"sample_rate_hz": 2}, "sample_rate_hz is 2"),
         ({"gain_db": [1, 2]}, "one for each of the 4"),
         ({"clock_source": "gps"}, "internal, external"),

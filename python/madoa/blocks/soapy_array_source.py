@@ -24,9 +24,10 @@ class soapy_array_source(SoapySource):
         sample_rate_hz, frequency_hz: for all channels.
         gain_db: for all channels, or a list with one for each. Default: the driver's.
         bandwidth_hz: of the analogue filter. Default: the driver's.
-        antenna, clock_source, time_source: names that the driver lists.
-        time_reset: zero the device's time in this way before starting; boards that share a PPS
-            need ``UNKNOWN_PPS`` with UHD.
+        antenna, clock_source, time_source: names that the driver lists. With SoapyMultiSDR a
+            source is one for all boards, or one for each with commas between.
+        time_reset: zero the device's time before starting: ``PPS`` or ``UNKNOWN_PPS`` for boards
+            that share a PPS, or ``NOW``.
         stream_args, settings: ``"key=value,key=value"`` for the stream and for the device.
         reference_setting: the driver's true-or-false setting that switches a reference in.
         settle_s: samples are dropped for this long after switching it.
@@ -91,6 +92,19 @@ class soapy_array_source(SoapySource):
     def problem(self) -> str | None:
         """Why no samples are coming, with the remedy; None while they are."""
         return self._problem() or None
+
+    @property
+    def waiting_for(self) -> str | None:
+        """What may explain a lack of frames when there is no `problem` yet."""
+        counts = self.counts
+        if not counts["samples"]:
+            return "the radio has not given its first samples yet"
+        if counts["gaps"] > 1:
+            return (
+                f"the radio's stream broke {counts['gaps']} times in {counts['samples']} samples, "
+                "and no frame spans a break; lower the sample rate, or snapshots"
+            )
+        return None
 
     def set_frequency_hz(self, frequency_hz: float) -> None:
         """Retune. The stream starts again, so that no sample of the old frequency follows."""

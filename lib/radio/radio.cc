@@ -1,7 +1,8 @@
 #include "radio.h"
 
+#include "boards.h"
+
 #include <SoapySDR/Errors.hpp>
-#include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Modules.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <spdlog/fmt/fmt.h>
@@ -15,23 +16,13 @@ namespace
 {
 
 constexpr int rx = SOAPY_SDR_RX;
-constexpr long long start_lead_ns = 100'000'000;
-
-std::string listed(const std::vector<std::string>& names)
-{
-    return names.empty() ? "none" : fmt::format("{}", fmt::join(names, ", "));
-}
-
-void require_listed(const char* what, const std::string& name,
-                    const std::vector<std::string>& known)
-{
-    if (std::find(known.begin(), known.end(), name) == known.end())
-        throw std::invalid_argument(fmt::format(
-            "the device has no {} '{}'; use one that it has: {}", what, name, listed(known)));
-}
+// How far ahead a start is set. A busy host can miss that instant, and then allows itself longer.
+constexpr long long first_lead_ns = 100'000'000, longest_lead_ns = 1'600'000'000;
+constexpr double least_frequency_hz = 1e5; // anything lower that cannot be tuned was meant as MHz
 
 // A driver that states no range is left to judge for itself.
-void require_within(const char* what, double value, const SoapySDR::RangeList& ranges)
+void require_within(const char* what, double value, const SoapySDR::RangeList& ranges,
+                    const char* hint = "")
 {
     double least = HUGE_VAL, most = -HUGE_VAL;
     for (const SoapySDR::Range& range : ranges) {
@@ -39,43 +30,50 @@ void require_within(const char* what, double value, const SoapySDR::RangeList& r
         most = std::max(most, range.maximum());
     }
     if (!std::isfinite(value) || (least < most && (value < least || value > most)))
-        throw std::invalid_argument(
-            fmt::format("{} is {:g}; this device takes {:g} to {:g}", what, value, least, most));
+        throw std::invalid_argument(fmt::format("{} is {:g}; this device takes {:g} to {:g}{}",
+                                                what, value, least, most, hint));
 }
 
 } // namespace
 
 radio::radio(const radio_settings& settings)
     : d_device(nullptr, &SoapySDR::Device::unmake), d_channels(settings.channels),
-      d_buffers(d_channels.size())
+      d_lead_ns(first_lead_ns)
 {
-    // Some drivers fill their buffers in the order of their channels, whatever order was asked for.
     std::vector<std::size_t> sorted = d_channels;
     std::sort(sorted.begin(), sorted.end());
     if (sorted.empty() || std::adjacent_find(sorted.begin(), sorted.end()) != sorted.end())
         throw std::invalid_argument("channels must name each of the device's channels only once");
-    for (const std::size_t channel : d_channels)
-        d_slots.push_back(std::find(sorted.begin(), sorted.end(), channel) - sorted.begin());
 
     open(settings.device);
-    if (const std::size_t count = d_device->getNumChannels(rx); sorted.back() >= count)
+    const std::size_t count = d_device->getNumChannels(rx);
+    if (count < 2 && sorted.size() > 1)
+        throw std::invalid_argument(fmt::format(
+            "the driver of '{}' offers {} receive channel(s), and direction finding needs at least "
+            "two coherent ones; choose the device's two-channel mode if it has one (SoapyPlutoSDR "
+            "has none)",
+            settings.device, count));
+    if (sorted.back() >= count)
         throw std::invalid_argument(fmt::format(
             "channel {} is asked for, but the device has only {} receive channel(s), counted from "
             "0; ask for fewer, or name all its boards in the device arguments",
             sorted.back(), count));
+    d_boards = count_boards(*d_device);
     configure(settings);
     d_has_time = d_device->hasHardwareTime();
-    d_stream = d_device->setupStream(rx, SOAPY_SDR_CF32, sorted,
-                                     SoapySDR::KwargsFromString(settings.stream_args));
+    // A stream that cannot be had is an error now. One that is kept would bar the next user of the
+    // device for as long as a garbage collector keeps a block that never ran.
+    d_stream_args = SoapySDR::KwargsFromString(settings.stream_args);
+    open_streams();
+    release();
 }
 
 radio::~radio()
 {
     try {
         stop();
-        d_device->closeStream(d_stream);
     } catch (const std::exception&) {
-        // An unplugged device has nothing left to close.
+        // An unplugged device has nothing left to stop.
     }
 }
 
@@ -91,15 +89,16 @@ void radio::open(const std::string& arguments)
     } catch (const std::invalid_argument&) {
         throw;
     } catch (const std::exception& error) {
-        std::vector<std::string> drivers;
-        for (const auto& entry : SoapySDR::Registry::listFindFunctions())
-            drivers.push_back(entry.first);
+        const auto drivers = SoapySDR::Registry::listFindFunctions();
+        std::string names;
+        for (const auto& entry : drivers)
+            names += (names.empty() ? "" : ", ") + entry.first;
         const std::string& driver = args.at("driver");
-        if (std::find(drivers.begin(), drivers.end(), driver) == drivers.end())
+        if (!drivers.count(driver))
             throw std::runtime_error(fmt::format(
                 "SoapySDR has no driver '{}' (it has: {}); install its module, or add the module's "
                 "folder to SOAPY_SDR_PLUGIN_PATH",
-                driver, listed(drivers)));
+                driver, names));
         throw std::runtime_error(fmt::format(
             "cannot open '{}' ({}); check its cable and power, your permissions, and that no "
             "other program has it open",
@@ -110,16 +109,10 @@ void radio::open(const std::string& arguments)
 void radio::configure(const radio_settings& settings)
 {
     SoapySDR::Device& device = *d_device;
-    if (!settings.clock_source.empty()) {
-        require_listed("clock source", settings.clock_source, device.listClockSources());
-        device.setClockSource(settings.clock_source);
-    }
-    if (!settings.time_source.empty()) {
-        require_listed("time source", settings.time_source, device.listTimeSources());
-        device.setTimeSource(settings.time_source);
-    }
+    set_clock_source(device, settings.clock_source);
+    set_time_source(device, settings.time_source);
     for (const auto& [key, value] : SoapySDR::KwargsFromString(settings.settings))
-        device.writeSetting(key, value);
+        write_setting(key, value);
     for (const std::size_t channel : d_channels) {
         require_within("sample_rate_hz", settings.sample_rate_hz,
                        device.getSampleRateRange(rx, channel));
@@ -143,7 +136,25 @@ void radio::configure(const radio_settings& settings)
     }
     read_gains();
     if (!settings.time_reset.empty())
-        device.setHardwareTime(0, settings.time_reset);
+        reset_time(device, settings.time_reset);
+}
+
+void radio::open_streams()
+{
+    const std::size_t per_board = channels_per_board(*d_device);
+    try {
+        d_streams.emplace(*d_device, d_channels, per_board, rate_hz, d_stream_args);
+        d_stream_spans_boards = d_boards > 1 && per_board == d_device->getNumChannels(rx);
+    } catch (const std::exception& together) {
+        try {
+            d_streams.emplace(*d_device, d_channels, 1, rate_hz, d_stream_args);
+        } catch (const std::exception&) {
+            throw std::runtime_error(fmt::format(
+                "the driver streams these {} channels neither together nor one to a stream ({}); "
+                "check the channels and stream_args, and that nothing else is streaming from it",
+                d_channels.size(), together.what()));
+        }
+    }
 }
 
 template <typename Getter>
@@ -163,7 +174,9 @@ double radio::common(const char* what, double tolerance, Getter get) const
 
 void radio::check_frequency(double wanted_hz) const
 {
-    require_within("frequency_hz", wanted_hz, d_device->getFrequencyRange(rx, d_channels[0]));
+    const bool tiny = wanted_hz > 0 && wanted_hz < least_frequency_hz;
+    require_within("frequency_hz", wanted_hz, d_device->getFrequencyRange(rx, d_channels[0]),
+                   tiny ? "; that looks like MHz typed for Hz" : "");
 }
 
 void radio::check_gain(const std::vector<double>& wanted_db) const
@@ -182,7 +195,18 @@ void radio::check_setting(const std::string& key) const
     for (const SoapySDR::ArgInfo& info : d_device->getSettingInfo())
         known.push_back(info.key);
     if (!known.empty() || key.empty())
-        require_listed("setting", key, known);
+        require_listed("setting", setting_keys(*d_device, key)[0], known);
+}
+
+void radio::write_setting(const std::string& key, const std::string& value)
+{
+    for (const std::string& each : setting_keys(*d_device, key))
+        d_device->writeSetting(each, value);
+}
+
+std::string radio::read_setting(const std::string& key) const
+{
+    return d_device->readSetting(setting_keys(*d_device, key)[0]);
 }
 
 void radio::set_frequency(double wanted_hz)
@@ -213,39 +237,51 @@ std::optional<long long> radio::time_ns() const
 
 std::optional<long long> radio::start()
 {
+    if (!d_streams)
+        open_streams();
     std::optional<long long> at = time_ns();
     int result = SOAPY_SDR_NOT_SUPPORTED;
-    // A busy host can miss the instant that it chose; it then allows itself longer.
-    for (long long lead = start_lead_ns; at && lead <= 16 * start_lead_ns; lead *= 4) {
-        at = *time_ns() + lead;
-        result = d_device->activateStream(d_stream, SOAPY_SDR_HAS_TIME, *at);
-        if (result != SOAPY_SDR_TIME_ERROR)
+    while (at) {
+        at = *time_ns() + d_lead_ns;
+        result = d_streams->activate(at);
+        if (result != SOAPY_SDR_TIME_ERROR || !extend_lead())
             break;
     }
     if (result == SOAPY_SDR_NOT_SUPPORTED) {
         at.reset();
-        result = d_device->activateStream(d_stream);
+        result = d_streams->activate(at);
     }
     if (result != 0)
-        throw std::runtime_error(
-            fmt::format("the device refused to start ({}); check its clock and time sources, and "
-                        "that it can stream this many channels at this rate",
-                        SoapySDR::errToStr(result)));
-    d_active = true;
+        throw std::runtime_error(fmt::format(
+            "the device refused to start ({}); check its clock and time sources, that its "
+            "boards share a time_reset, and that it can stream this many channels at this rate",
+            SoapySDR::errToStr(result)));
     return at;
+}
+
+bool radio::extend_lead()
+{
+    if (d_lead_ns >= longest_lead_ns)
+        return false;
+    d_lead_ns *= 4;
+    return true;
 }
 
 void radio::stop()
 {
-    if (std::exchange(d_active, false))
-        d_device->deactivateStream(d_stream);
+    if (d_streams)
+        d_streams->deactivate();
 }
 
-int radio::read(void* const* out, std::size_t most, int& flags, long long& time_ns, long timeout_us)
+void radio::release()
 {
-    for (std::size_t i = 0; i < d_slots.size(); ++i)
-        d_buffers[d_slots[i]] = out[i];
-    return d_device->readStream(d_stream, d_buffers.data(), most, flags, time_ns, timeout_us);
+    stop();
+    d_streams.reset();
+}
+
+bool radio::loss_misaligns() const
+{
+    return d_stream_spans_boards || (d_streams->size() > 1 && !d_streams->has_timestamps());
 }
 
 } // namespace gr::madoa
