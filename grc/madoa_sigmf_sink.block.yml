@@ -33,6 +33,9 @@ inputs:
 -   domain: message
     id: geometry
     optional: true
+-   domain: message
+    id: doa
+    optional: true
 
 asserts:
 - ${ path != '' }
@@ -50,7 +53,7 @@ templates:
             description=${description})
 
 documentation: |-
-    Records every channel as one SigMF recording, with the array's geometry and each gap and retune, so that a replay needs no array file. Connect the estimator's geometry port to record the moves too.
+    Records every channel as one SigMF recording, with the array's geometry and each gap and retune, so that a replay needs no array file. Connect the estimator's geometry port to record the moves too, and its doa port to record the station's location and heading.
 
     A recording that is cut off by a kill or a full disk opens up to its last whole sample. If the disk fails, recording stops, the console says why, and the flowgraph runs on.
 

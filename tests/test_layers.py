@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parent.parent / "python" / "madoa"
-MATHEMATICS = ["model", "estimation", "channels", "tracking", "control"]
+MATHEMATICS = ["model", "location", "estimation", "channels", "tracking", "control"]
 # Each folder may import those before it.
-LAYERS = [*MATHEMATICS, "sim", "io", "actuators", "blocks", "live", "gui", "web", "study", "cli"]
-FOR_MATHEMATICS = {"numpy", "scipy", "madoa", *sys.stdlib_module_names} - {
+LAYERS = [*MATHEMATICS, "sim", "io", "actuators", "blocks", "web", "live", "gui", "study", "cli"]
+FOR_MATHEMATICS = {"numpy", "scipy", "pyproj", "madoa", *sys.stdlib_module_names} - {
     "io",
     "pathlib",
     "logging",

@@ -106,7 +106,7 @@ def test_the_queue_of_frames_stops_growing_within_a_minute(tmp_path, snapshots, 
     source = {"kind": "simulator", "scene": {"sources": [60], "sample_rate_hz": 1e5}}
     path = live_file(tmp_path, source=source, estimator={"snapshots": snapshots})
     with madoa.Station.load(path) as station:
-        assert least <= station._graph.accumulator.max_output_buffer(0) <= most
+        assert least <= station._graph.accumulator.max_noutput_items() <= most
 
 
 def test_a_band_isolates_one_signal_and_zeromq_carries_it(tmp_path):

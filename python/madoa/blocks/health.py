@@ -16,6 +16,7 @@ class Health:
 
     power_db: tuple[float, ...] = ()
     faults: dict[str, list[int]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, fields: Fields) -> "Health":

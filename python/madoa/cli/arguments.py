@@ -1,8 +1,9 @@
 """Types of command-line arguments."""
 
-from argparse import ArgumentTypeError
+from argparse import ArgumentTypeError, _ActionsContainer
 
 from ..io.config import units
+from ..io.config.web_section import USUAL_PORT, WebSection
 
 
 def count(text: str) -> int:
@@ -19,3 +20,25 @@ def count(text: str) -> int:
 def count_or_auto(text: str) -> int | None:
     """A count, or None for ``auto``."""
     return None if text.lower() == "auto" else count(text)
+
+
+def add_web_flag(parser: _ActionsContainer) -> None:
+    """``--web``, whose value is None without it and empty without an address."""
+    parser.add_argument(
+        "--web",
+        nargs="?",
+        const="",
+        type=_address,
+        metavar="ADDRESS",
+        help=f"serve a live page on this PORT of loopback, or HOST:PORT (default: {USUAL_PORT})",
+    )
+
+
+def _address(text: str) -> str:
+    if text.lower().endswith((".yaml", ".yml")):
+        raise ArgumentTypeError(f"{text!r} is not an address; put the file before --web")
+    try:
+        WebSection().at(text or USUAL_PORT)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
+    return text

@@ -1,8 +1,8 @@
 """The flowgraph that a live file describes."""
 
 import math
-import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from gnuradio import gr
@@ -11,12 +11,12 @@ from ..blocks.actuator_block import actuator_block
 from ..blocks.ape_publisher import ape_publisher
 from ..blocks.covariance_accumulator import covariance_accumulator
 from ..blocks.selfcal_music import selfcal_music
-from ..blocks.sigmf_sink import sigmf_sink
 from ..io.config.live_file import LiveFile
 from ..tracking.frame_result import FrameResult
 from .commands import Commands, actuator_commands, receiver_commands
 from .motors import make_actuator, make_publisher
 from .receiver import Receiver
+from .recorder import Recorder
 from .status import MotorStatus, StationStatus
 
 # The default frame: as often as a person can follow, and long enough for a sound covariance.
@@ -24,8 +24,6 @@ _FRAMES_PER_S, _LEAST_SNAPSHOTS, _SNAPSHOTS_WITHOUT_RATE = 20, 256, 65536
 _FRAME = ("snapshots", "overlap", "forgetting")
 # heimdall sends about half a second of samples at a time, and holds a few such frames.
 _KRAKEN_LATENCY_S = 2.0
-# A disk that has not caught up by then is taken to hang.
-_DISK_WAIT_S = 10.0
 
 
 class Flowgraph(gr.top_block):
@@ -43,13 +41,7 @@ class Flowgraph(gr.top_block):
         self.receiver = Receiver(self, live)
         self._add_estimator(live)
         self.estimator._results.callbacks.append(on_result)
-        self.recorder: sigmf_sink | None = None
-        if "recording" in (outputs := live.outputs.options):
-            overwrite = outputs.get("overwrite", False)
-            array = self.receiver.array
-            self.recorder = sigmf_sink(outputs["recording"], array, overwrite=overwrite)
-            self.receiver.feed(self.recorder)
-            self.msg_connect(self.estimator, "geometry", self.recorder, "geometry")
+        self.recorder = self._add_recorder(live)
         self.publisher: ape_publisher | None = None
         self.actuator: actuator_block | None = None
         if live.actuator:
@@ -61,15 +53,15 @@ class Flowgraph(gr.top_block):
                 self.msg_connect(self.actuator, "motion", listener, "motion")
 
     def status(self) -> StationStatus:
-        receiver = self.receiver
-        return StationStatus(
-            self.estimator.array,
-            receiver.problem,
-            getattr(receiver.source, "error", None),
-            self.recorder.error if self.recorder else None,
-            {**getattr(receiver.source, "counts", {}), **self.estimator.counts},
-            receiver.health,
-            MotorStatus.of(self.actuator, self.publisher) if self.actuator else None,
+        return StationStatus.of(
+            self.receiver,
+            array=self.estimator.array,
+            counts=self.estimator.counts,
+            motors=MotorStatus.of(self.actuator, self.publisher) if self.actuator else None,
+            recording=self.recorder.name if self.recorder else None,
+            recording_error=self.recorder.sink.error if self.recorder else None,
+            rf_spectrum=None,
+            bands=None,
         )
 
     def commands(self) -> Commands:
@@ -77,23 +69,29 @@ class Flowgraph(gr.top_block):
         commands = receiver_commands(self.receiver)
         if self.actuator and self.publisher:
             commands |= actuator_commands(self.actuator) | {"reset": self.publisher.reset}
+        if self.recorder:
+            commands["record start|stop"] = partial(self.recorder.switch, self.estimator)
         return commands
 
     def wait_for_disk(self) -> None:
         """Stopping drops what waits in buffers, so first let the recorder catch up."""
-        recorder, deadline_s = self.recorder, time.monotonic() + _DISK_WAIT_S
-        wanted = self.accumulator.nitems_read(0)
-        while recorder and recorder.samples < wanted and not recorder.error:
-            if time.monotonic() > deadline_s:
-                return
-            time.sleep(0.01)
+        if self.recorder:
+            self.recorder.wait_for(self.accumulator.nitems_read(0))
 
-    def close_recording(self) -> float:
+    def recorded_up_to(self) -> float:
         """Once stopped: the last offset at which a frame lies whole in the recording, if any."""
-        if self.recorder is None:
-            return math.inf
-        self.recorder.close()
-        return math.inf if self.recorder.error else self.recorder.samples - self._snapshots
+        return self.recorder.end() - self._snapshots if self.recorder else math.inf
+
+    def _add_recorder(self, live: LiveFile) -> Recorder | None:
+        """A page has a button to record, which needs one even if the file names no recording."""
+        if "recording" not in live.outputs.options and (
+            not live.web or live.source.kind == "sigmf"
+        ):
+            return None
+        recorder = Recorder(live, self.receiver.array)
+        self.receiver.feed(recorder.sink)
+        self.msg_connect(self.estimator, "geometry", recorder.sink, "geometry")
+        return recorder
 
     def _add_estimator(self, live: LiveFile) -> None:
         part, array, rate_hz = live.estimator, self.receiver.array, self.receiver.sample_rate_hz

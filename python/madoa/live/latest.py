@@ -48,7 +48,7 @@ class Latest:
         self.newest: Reading | None = None
         self._bands: dict[int | None, tuple[Reading, Reading | None]] = {}
 
-    def add(self, result: FrameResult, record: Record) -> None:
+    def add(self, result: FrameResult, record: Record) -> Reading:
         reading, status = Reading(result, record, self.frames), result.estimate.status
         before, last_ok = self._bands.get(result.band, (reading, None))
         if status == Status.OK:
@@ -69,6 +69,7 @@ class Latest:
             bands[result.band] = reading, last_ok
         self.frames, self.newest = self.frames + 1, reading
         self._bands = bands
+        return reading
 
     def forget(self) -> None:
         """The radio was retuned or the bands were changed, so those so far are gone."""

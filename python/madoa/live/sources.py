@@ -16,7 +16,7 @@ def open_source(live: LiveFile) -> tuple[Any, float | None]:
     tuned: dict[str, Any] = {"frequency_hz": live.array.frequency_hz - offset_hz}
     with part.blame():
         if part.kind == "kraken":
-            options = tuned | part.without(["sample_rate_hz"])
+            options = tuned | part.options
             return kraken_source(channels=channels, **options), part.options.get("sample_rate_hz")
         if part.kind == "simulator":
             scene = part.options["scene"]

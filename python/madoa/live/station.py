@@ -14,7 +14,9 @@ from ..tracking.frame_result import FrameResult
 from .commands import Commands, obey
 from .flowgraph import Flowgraph
 from .latest import Latest, Record
+from .navigation import Navigation
 from .outputs import Outputs
+from .page.content import StationContent
 from .record_queue import RecordQueue
 from .status import StationStatus
 
@@ -46,6 +48,9 @@ class Station:
         self._graph: Flowgraph | None = Flowgraph(live, self._from_estimator.put)
         self._last_status = self._graph.status()
         self._latest = Latest()
+        self._navigation = Navigation(live)
+        self._page: StationContent | None = None
+        self._url: str | None = None
         self._outputs: Outputs | None = None
         self._failure: Exception | None = None
         self._stopping = threading.Event()
@@ -58,16 +63,22 @@ class Station:
         *,
         log: PathLike | None = None,
         recording: PathLike | None = None,
+        web: str | int | None = None,
         overwrite: bool = False,
     ) -> "Station":
         """Read a live file and open its radio. The keywords override the file's ``outputs``."""
         live = load_live(path)
-        return cls(live.with_outputs(log=log, recording=recording, overwrite=overwrite))
+        return cls(live.with_outputs(web, log=log, recording=recording, overwrite=overwrite))
 
     @property
     def array(self) -> Array:
         """The array as it is now, after any retune or new layout."""
         return self._status().array
+
+    @property
+    def url(self) -> str | None:
+        """The page's address with its token, once the station has started, if it serves one."""
+        return self._url
 
     @property
     def running(self) -> bool:
@@ -121,6 +132,14 @@ class Station:
             raise RuntimeError("a station runs only once; load the file again")
         with ExitStack() as files:
             self._outputs = Outputs(self._live.outputs.options, files)
+            files.enter_context(self._navigation.running())
+            if self._live.web:
+                from ..web.server import serving  # aiohttp takes a moment to load.
+
+                self._page = StationContent(
+                    self._status, self._commands, self._latest, self._navigation
+                )
+                self._url = files.enter_context(serving(self._live.web, self._page))
             self._graph.start()
             self._thread = threading.Thread(
                 target=self._run, args=(self._graph, files.pop_all()), name="station", daemon=True
@@ -148,26 +167,28 @@ class Station:
 
     def _commands(self) -> Commands:
         graph = self._graph
-        return {} if graph is None else graph.commands()
+        return {} if graph is None else {**graph.commands(), **self._navigation.commands()}
 
     def _run(self, graph: Flowgraph, files: ExitStack) -> None:
         waiter = threading.Thread(target=graph.wait, daemon=True)
         waiter.start()
         try:
             with files:
+                if graph.recorder:
+                    files.callback(graph.recorder.sink.close)
                 try:
                     while waiter.is_alive() and not self._stopping.is_set():
                         if result := self._from_estimator.get(_POLL_S):
-                            self._deliver(result)
+                            self._deliver(result, graph)
                     graph.wait_for_disk()
                 finally:
                     graph.stop()
                     waiter.join()
-                    last_offset = graph.close_recording()
+                    last_offset = graph.recorded_up_to()
                 # A frame that is not whole in the recording could not be replayed.
                 while result := self._from_estimator.get(0):
                     if result.sample_offset <= last_offset:
-                        self._deliver(result)
+                        self._deliver(result, graph)
         except Exception as error:
             self._failure = error
         finally:
@@ -175,11 +196,14 @@ class Station:
             self._last_status, self._graph = graph.status(), None
             self._to_reader.close()
 
-    def _deliver(self, result: FrameResult) -> None:
+    def _deliver(self, result: FrameResult, graph: Flowgraph) -> None:
         assert self._outputs is not None
-        record = result.record()
-        if (heading_deg := self._live.heading_deg) is not None:
-            record["bearing_deg"] = (heading_deg + 90 - record["azimuth_deg"]) % 360
+        pose = self._navigation.pose(result, self._stopping)
+        record = result.record() | self._navigation.fields(pose, result)
+        if graph.recorder and (self._navigation.is_mapped or pose.has_heading):
+            graph.recorder.sink._recorder.add_pose(result.sample_offset, pose)
         self._outputs.write(record)
-        self._latest.add(result, record)
+        reading = self._latest.add(result, record)
+        if self._page:
+            self._page.add(reading)
         self._to_reader.put(dict(record))

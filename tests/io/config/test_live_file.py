@@ -50,7 +50,7 @@ def test_device_arguments_may_be_lines(path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("format: 1", "format: 2", "upgrade"),
+        ("format: 1", "format: 3", "upgrade"),
         ("kind: soapy", "kind: usrp", "9.*not one of soapy, kraken"),
         ("kind: soapy", "kind: kraken", "10.*unknown key 'device'"),
         ("  sample_rate_hz: 200 kS/s\n", "", "'sample_rate_hz' is missing"),

@@ -31,6 +31,8 @@ def operate(station: Station, duration_s: float, as_json: bool, show_status: boo
     end_s = time.monotonic() + duration_s
     with stopped_by_signals(done):
         station.start()
+        if station.url:
+            print(f"The page is at {station.url}", file=sys.stderr, flush=True)
         try:
             while not done.is_set() and time.monotonic() < end_s and station.running:
                 report(_POLL_S)
@@ -53,7 +55,9 @@ def conclude(station: Station, show_table: bool) -> None:
     if error := station.error:
         raise error
     if not frames:
-        cause = station.problem or "the run ended first; let it run longer, or lower snapshots"
+        cause = (
+            station._status().cause or "the run ended first; let it run longer, or lower snapshots"
+        )
         raise RuntimeError(f"no frame was estimated: {cause}")
 
 

@@ -52,6 +52,9 @@ def describe(station: Station) -> str:
         reasons.append(motors.reason or "")
     if status.recording_error:
         parts.append("recording stopped")
+    if newest := station._latest.newest:
+        reasons.append(newest.record.get("location_problem") or "")
+    reasons += status.health.notes
     return " | ".join([*parts, *losses(station.counts), *filter(None, dict.fromkeys(reasons))])
 
 

@@ -8,19 +8,26 @@ from typing import Any
 
 from ...channels.calibration_routine import METHODS as CALIBRATIONS
 from ...estimation.estimator import METHODS
+from ...location.pose import FORWARD_AZIMUTH_DEG
 from ...model import checks
 from ...model.array import MAX_CHANNELS, Array
 from ..atomic import PathLike
 from . import document, units
 from .array_file import array_from
 from .document import Section, Value
+from .location_section import LocationSection, location_from, zeromq_address
 from .scene_file import scene_from
+from .web_section import WebSection, web_from
+
+FORMAT = 2
 
 Readers = Mapping[str, Callable[[Value], Any]]
 
 _KEYS = (
     "array",
     "heading_deg",
+    "forward_azimuth_deg",
+    "location",
     "source",
     "band",
     "calibration",
@@ -57,10 +64,20 @@ class LiveFile:
     estimator: Part
     actuator: Part | None
     outputs: Part
+    forward_azimuth_deg: float = FORWARD_AZIMUTH_DEG
+    location: LocationSection | None = None
 
-    def with_outputs(self, **outputs: Any) -> "LiveFile":
+    @property
+    def web(self) -> WebSection | None:
+        return self.outputs.options.get("web")
+
+    def with_outputs(self, web: str | int | None = None, **outputs: Any) -> "LiveFile":
         """With those of these keys that are set. ``overwrite`` covers a saved calibration too."""
         given = {key: value for key, value in outputs.items() if value}
+        if web is not None:
+            # An empty address is the file's own, or the usual one.
+            settings = self.web or WebSection()
+            given["web"] = settings if web == "" else settings.at(web)
         calibration = self.calibration
         if calibration and "overwrite" in given:
             calibration = replace(calibration, options=calibration.options | {"overwrite": True})
@@ -117,15 +134,6 @@ def _axes(value: Value) -> str | dict[int, str]:
         return {int(key): entry.choice(letters) for key, entry in value.entries().items()}
 
 
-def _endpoint(value: Value) -> str:
-    """A port alone is on loopback."""
-    if "://" not in value.text():
-        if not re.fullmatch(r"[0-9]+", value.text()):
-            raise value.error("give a port, such as 5555, or an address: tcp://0.0.0.0:5555")
-        return f"tcp://127.0.0.1:{value.whole(1, 65535)}"
-    return value.text()
-
-
 _HERTZ, _SECONDS = _in(units.FREQUENCY), _in(units.TIME)
 _TUNER: Readers = {"frequency_hz": _HERTZ, "sample_rate_hz": _in(units.SAMPLE_RATE)}
 _SOURCES: dict[str, Readers] = {
@@ -180,7 +188,8 @@ _OUTPUTS: Readers = {
     "status": Value.flag,
     "log": Value.path,
     "recording": Value.path,
-    "zeromq": _endpoint,
+    "zeromq": zeromq_address,
+    "web": web_from,
     "overwrite": Value.flag,
 }
 # The keys that must be given, for each kind and section.
@@ -199,7 +208,7 @@ _ARGUMENT_NAMES = {"file": "path", "state_file": "state_path"}
 
 def load_live(path: PathLike) -> LiveFile:
     """Read a live file, and the array and scene that it names. No device is opened."""
-    top = document.load(path, _KEYS)
+    top = document.load(path, _KEYS, newest_format=FORMAT)
     source = _part_of_kind(top["source"], "kind", _SOURCES)
     array = _array(top, source)
     calibration = actuator = None
@@ -217,6 +226,8 @@ def load_live(path: PathLike) -> LiveFile:
         _part("estimator", top.get("estimator").section(_ESTIMATOR), _ESTIMATOR),
         actuator,
         _part("outputs", top.get("outputs").section(_OUTPUTS), _OUTPUTS),
+        top.get("forward_azimuth_deg", FORWARD_AZIMUTH_DEG).quantity(units.ANGLE),
+        location_from(top["location"]) if "location" in top else None,
     )
 
 

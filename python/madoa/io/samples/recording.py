@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...location.pose import Pose
 from ...model.array import Array
 
 
@@ -59,6 +60,7 @@ class Recording:
         array: the geometry at the first sample, if the file has one.
         captures: in order, the first at sample 0.
         motions: the fields of the estimator's ``geometry`` messages, in order of ``sample_offset``.
+        poses: where the station was and which way it faced, each with its first sample.
     """
 
     name: str
@@ -69,6 +71,7 @@ class Recording:
     array: Array | None = None
     captures: list[Capture] = field(default_factory=lambda: [Capture()])
     motions: list[dict[str, Any]] = field(default_factory=list)
+    poses: list[tuple[int, Pose]] = field(default_factory=list)
 
     def stretches(self, reference: bool = False) -> list[tuple[Capture, int]]:
         """Each capture that holds samples of the scene, or the `reference` too, and its end."""

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ...location.pose import Pose
 from ...model import checks
 from ...model.array import Array, array_without_warning
 from ..samples.recording import Capture
@@ -20,6 +21,7 @@ GEOMETRY = "spatial:element_geometry"
 ROTATION = "spatial:aperture_rotation"
 GLOBAL_INDEX = "core:global_index"
 MOTION = "madoa:motion"
+POSE = "madoa:location"
 
 _STATES = ("moving", "settled", "fault")
 _DATETIME = re.compile(r"(\d{4}-\d\d-\d\d)[Tt ](\d\d:\d\d:\d\d)(\.\d+)?([+-]\d\d:\d\d)?")
@@ -172,6 +174,32 @@ def checked_motion(fields: Any, channels: int) -> Json:
         if name in motion and np.shape(motion[name]) != (size,):
             raise ValueError(f"a move's {name} must be {size} numbers")
     return motion
+
+
+def pose_fields(pose: Pose) -> Json:
+    return _without_none(vars(pose))
+
+
+def standard_pose_fields(pose: Pose) -> Json:
+    """A capture's fields in which other programs look for a place, and the boresight's bearing."""
+    found: Json = {}
+    if pose.latitude_deg is not None:
+        point = [pose.longitude_deg, pose.latitude_deg]
+        found["core:geolocation"] = {"type": "Point", "coordinates": point}
+    if pose.heading_deg is not None:
+        found["spatial:aperture_azimuth"] = (pose.heading_deg + pose.forward_azimuth_deg - 90) % 360
+    return found
+
+
+def poses_from(annotations: list[Json]) -> list[tuple[int, Pose]]:
+    """Each with its first sample, in that order."""
+    poses = [
+        (checks.whole("core:sample_start", entry.get("core:sample_start"), 0), Pose.read(place))
+        for entry in annotations
+        if POSE in entry
+        for place in objects(POSE, [entry[POSE]])
+    ]
+    return sorted(poses, key=lambda pair: pair[0])
 
 
 def _own_time(entry: Json) -> tuple[int, float] | None:

@@ -110,6 +110,7 @@ def _join(name: str, datasets: list[Dataset], collection: Json) -> Recording:
     ]
     motions = (fields.checked_motion(move, channels) for move in moves)
     recording.motions = sorted(motions, key=lambda motion: motion["sample_offset"])
+    recording.poses = fields.poses_from(datasets[0].annotations)
     return recording
 
 

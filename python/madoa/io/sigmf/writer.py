@@ -3,13 +3,16 @@
 import errno
 import io
 import os
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from collections.abc import Mapping
 from datetime import datetime, timezone
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from ...location.pose import Pose
+from ...location.recorded_poses import pose_at
 from ...model.array import Array
 from .. import atomic
 from ..atomic import PathLike
@@ -44,7 +47,8 @@ class SigmfWriter:
         self._captures: list[Capture] = []
         self._lost: list[int] = []  # all the samples lost before each capture
         self._layouts = {0: fields.to_points(array.positions_m)}  # by their first sample
-        self._early_motions: list[Json] = []
+        self._poses: list[tuple[int, Pose]] = []
+        self._early_annotations: list[Json] = []
 
     def begin(self, capture: Capture) -> None:
         """Start a stretch. Call it before writing the stretch's samples, and first of all."""
@@ -57,8 +61,8 @@ class SigmfWriter:
             self._meta = MetaFile(self.meta_path, top)
             entry.setdefault("core:datetime", f"{datetime.now(timezone.utc):%Y-%m-%dT%H:%M:%S.%fZ}")
         self._meta.append("captures", entry)
-        while self._early_motions:
-            self._meta.append("annotations", self._early_motions.pop(0))
+        while self._early_annotations:
+            self._meta.append("annotations", self._early_annotations.pop(0))
 
     def write(self, samples: np.ndarray) -> None:
         """Append samples of shape (count, channels)."""
@@ -82,8 +86,18 @@ class SigmfWriter:
             "core:label": f"antennas {motion['state']}",
             fields.MOTION: motion,
         }
+        self._annotate(entry)
+
+    def add_pose(self, sample: int, pose: Pose) -> None:
+        """Record where the station is from this sample on, and which way it faces."""
+        insort(self._poses, (sample, pose), key=itemgetter(0))
+        self._annotate(
+            {_START: sample, "core:sample_count": 0, fields.POSE: fields.pose_fields(pose)}
+        )
+
+    def _annotate(self, entry: Json) -> None:
         if self._meta is None:
-            self._early_motions.append(entry)
+            self._early_annotations.append(entry)
         else:
             self._meta.append("annotations", entry)
 
@@ -94,7 +108,10 @@ class SigmfWriter:
         if part := self._data.tell() % (8 * self._array.channels):
             self._data.truncate(self._data.seek(-part, os.SEEK_CUR))
         annotations = sorted(self._meta.entries["annotations"], key=lambda entry: entry[_START])
-        captures = self._with_layouts(self._meta.entries["captures"])
+        captures = [
+            entry | fields.standard_pose_fields(pose_at(self._poses, entry[_START]))
+            for entry in self._with_layouts(self._meta.entries["captures"])
+        ]
         self._meta.finish({"captures": captures, "annotations": annotations})
 
     def close(self) -> None:
