@@ -23,6 +23,7 @@ def test_the_demo_reports_the_simulators_truth(tmp_path, monkeypatch):
 
 def test_mistakes_fail_before_the_run(tmp_path, monkeypatch):
     assert "--seed" in failure_of("demo", "--seed", -1)
+    assert "not the room" in failure_of("demo", "--web", "--room")
     assert "folder" in failure_of("demo", "--plot", tmp_path / "none" / "demo.png")
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)

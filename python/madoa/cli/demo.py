@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..model import checks
+from .arguments import add_web_flag
 
 _SNAPSHOTS = {"ideal": 100, "lab": 1000}
 # The loop is at rest when this many frames bring no move.
@@ -33,10 +34,17 @@ def configure(parser: ArgumentParser) -> None:
     shown = parser.add_mutually_exclusive_group()
     shown.add_argument("--json", action="store_true", help="end with the result as a line of JSON")
     shown.add_argument("--gui", action="store_true", help="open a live window instead")
+    add_web_flag(shown)
 
 
 def run(args: Namespace) -> int:
     checks.whole("--seed", args.seed, 0, 2**64 - 1)
+    if args.web is not None:
+        if args.room:
+            raise ValueError("--web shows a drive, not the room; leave one of them out")
+        from .live import demonstrate
+
+        return demonstrate(args.web, args.seed)
     world = "lab" if args.room else "ideal"
     return _window(args.seed, world) if args.gui else _headless(args, world)
 

@@ -1,5 +1,6 @@
 """``madoa study``: the paper's experiments, as plots and CSV."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -95,6 +96,8 @@ def _workers(args: Namespace) -> Iterator[Any]:
     from joblib import Parallel, parallel_backend
 
     if args.scheduler is None:
+        # loky's child calls exec straight after its fork, so it needs no lock that a thread holds.
+        warnings.filterwarnings("ignore", r".*multi-threaded, use of fork\(\)", DeprecationWarning)
         with Parallel(n_jobs=args.workers or -1) as parallel:
             yield parallel
         return
