@@ -15,7 +15,7 @@ parameters:
 -   id: sample_rate_hz
     label: Sample Rate (Hz)
     dtype: real
-    default: samp_rate
+    default: '2.4e6'
 -   id: bands
     label: Bands
     dtype: raw

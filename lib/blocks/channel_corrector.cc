@@ -203,6 +203,8 @@ private:
                              .add("version", pmt::from_long(1))
                              .add("sample_offset", end_offset - health_samples)
                              .add("power_db", health.power_db)
+                             .add("dc_db", health.dc_db)
+                             .add("delay_samples", listed(health.delay_samples))
                              .add("coherence", health.coherence)
                              .add("dead_channels", listed(health.dead))
                              .add("clipping_channels", listed(health.clipping))

@@ -46,6 +46,9 @@ bool frame_cutter::take_tags()
 void frame_cutter::count_dropped(std::uint64_t samples, std::uint64_t frame_length)
 {
     d_dropped += samples;
+    if (samples && !d_stream.rate_hz && !std::exchange(d_warned_of_rate, true))
+        d_logger->warn("a frame was dropped at a tag that may mark a gap; with an rx_rate tag, "
+                       "the source's times would show whether samples are missing");
     if (d_dropped / frame_length >= frames_dropped_before_warning && !std::exchange(d_warned, true))
         d_logger->warn("every frame is dropped: tags mark a gap or a retune before {} samples "
                        "have passed; use fewer snapshots, or stop the overflows",

@@ -53,7 +53,7 @@ private:
     stream_state::iterator d_next = d_tags.cend();
     std::deque<gr::tag_t> d_waiting;
     std::uint64_t d_consumed = 0, d_segment = 0, d_dropped = 0;
-    bool d_warned = false;
+    bool d_warned = false, d_warned_of_rate = false;
 };
 
 } // namespace gr::madoa

@@ -9,7 +9,10 @@ namespace gr::madoa
 
 struct channel_health {
     std::vector<double> power_db;  // relative to full scale, without DC
+    std::vector<double> dc_db;     // relative to that power
     std::vector<double> coherence; // with the channel most like it, from 0 to 1
+    // How many samples a channel lags the others; 0 unless a wide signal plainly shows it.
+    std::vector<std::int32_t> delay_samples;
     std::vector<std::int32_t> dead, clipping, incoherent;
 };
 
@@ -17,24 +20,19 @@ struct channel_health {
 class health_meter
 {
 public:
+    // A `full_scale` of 0 is unknown: powers are then relative to 1, and only flat tops clip.
     health_meter(std::size_t channels, double full_scale);
 
     // `raw` is what the converters gave; `aligned` is the same with delays taken out.
     void add(const float* const* raw, const float* const* aligned, std::size_t count);
-    std::size_t samples() const { return d_samples; }
+    std::size_t samples() const { return d_raw.front().size(); }
     channel_health judge() const;
     void clear();
 
 private:
-    struct levels {
-        std::complex<double> raw_sum, aligned_sum;
-        double raw_energy = 0, peak = 0;
-        std::size_t at_full_scale = 0;
-    };
+    using row = std::vector<std::complex<float>>;
     double d_full_scale;
-    std::vector<levels> d_levels;
-    std::vector<double> d_products;
-    std::size_t d_samples = 0;
+    std::vector<row> d_raw, d_aligned;
 };
 
 } // namespace gr::madoa

@@ -23,6 +23,9 @@ constexpr std::size_t most_channels = 24;
 constexpr double least_noise = 1e-6;
 // Lags are summed to this many correlation times (Sokal's window), which holds 97% of a sinc's sum.
 constexpr double window_in_correlation_times = 4;
+// Noise forgets. If the later half of the lags keeps this share of the earlier half's correlation,
+// these are tones that the channels were too few to cancel, and the noise under them is unknown.
+constexpr double lasting_share = 0.6;
 // A loss below this is within the measurement's own scatter, and would widen error bars by 5%.
 constexpr double least_loss = 1.1, loss_threshold = 12;
 // The samples between two measurements: their cost stays near 1% of the accumulator's.
@@ -95,13 +98,17 @@ double independent_share(const float* const* rows, std::size_t channels, std::si
     if (noise.size() == 0)
         return 1;
     const double power = noise.squaredNorm() / count;
-    double sum = 1, chance = 0, loss = 1;
+    double chance = 0, loss = 1;
+    std::vector<double> sums{0}; // of |r|^2 over the lags from 1 up to the index
     for (std::size_t lag = 1; lag <= window_in_correlation_times * loss && lag < count / 4; ++lag) {
-        sum += 2 * lagged(noise, lag) / (power * power);
+        sums.push_back(sums.back() + lagged(noise, lag) / (power * power));
         // By chance each lag holds loss / (count - lag).
         chance += 2.0 / (count - lag);
-        loss = std::max(sum / (1 + chance), 1.0);
+        loss = std::max((1 + 2 * sums.back()) / (1 + chance), 1.0);
     }
+    const double near = sums[sums.size() / 2];
+    if (sums.back() - near > lasting_share * near)
+        return 1;
     return loss > std::max(least_loss, 1 + 2 * loss_threshold / count) ? 1 / loss : 1;
 }
 

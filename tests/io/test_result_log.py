@@ -18,9 +18,18 @@ FRAMES = [
         "power_db": np.array([3.0, -np.inf]),
         "position_error_m": np.array([0, 0, 0.01, -0.02]),
         "dead_channels": (1,),
+        "range_m": np.array([4.5, np.inf]),
+        "model_error_db": -31.5,
         "site": '=1+1,"roof"',
     },
-    {"sample_offset": 5, "status": "no_signal", "fit": float("nan"), "azimuth_deg": np.empty(0)},
+    {
+        "sample_offset": 5,
+        "status": "no_signal",
+        "fit": float("nan"),
+        "azimuth_deg": np.empty(0),
+        "band": 3,
+        "reason": "a caveat",
+    },
 ]
 
 
@@ -34,10 +43,11 @@ def written(path):
 def test_json_lines_are_strict(tmp_path):
     text = written(tmp_path / "a.jsonl")
     first, second = (json.loads(line, parse_constant=pytest.fail) for line in text.splitlines())
-    assert (first["format"], first["sample_offset"], first["status"]) == (1, 2**60, "ok")
+    assert (first["format"], first["sample_offset"], first["status"]) == (2, 2**60, "ok")
     assert first["position_error_m"] == [[0, 0], [0.01, -0.02]]
     assert (first["power_db"], second["fit"]) == ([3, None], None)
-    assert text == (FORMATS / "log-1.jsonl").read_text()
+    assert first["range_m"] == [4.5, None]
+    assert text == (FORMATS / "log-2.jsonl").read_text()
 
 
 def test_csv_has_a_row_a_source_and_text_stays_text(tmp_path):
@@ -49,7 +59,20 @@ def test_csv_has_a_row_a_source_and_text_stays_text(tmp_path):
         ("no_signal", "", ""),
     ]
     assert (rows[0]["site"], rows[0]["ch1_y_error_m"]) == ('\'=1+1,"roof"', "-0.02")
-    assert text == (FORMATS / "log-1.csv").read_text()
+    assert [row["range_m"] for row in rows] == ["4.5", "", ""]
+    assert (rows[2]["band"], rows[2]["reason"]) == ("3", "a caveat")
+    assert text == (FORMATS / "log-2.csv").read_text()
+
+
+@pytest.mark.parametrize("suffix", ["jsonl", "csv"])
+def test_all_that_the_first_format_held_is_still_there(tmp_path, suffix):
+    def records(text):
+        lines = text.splitlines()
+        return list(csv.DictReader(lines) if suffix == "csv" else map(json.loads, lines))
+
+    released = records((FORMATS / f"log-1.{suffix}").read_text())
+    for old, new in zip(released, records(written(tmp_path / f"a.{suffix}")), strict=True):
+        assert old | {"format": None} == {key: new[key] for key in old} | {"format": None}
 
 
 def test_a_log_is_not_overwritten_and_an_empty_one_is_not_left(tmp_path):

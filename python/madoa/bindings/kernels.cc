@@ -95,9 +95,9 @@ void scatter(const any_samples& samples, std::vector<any_samples> outputs, py::s
                 std::memcpy(rows[m] + t, &from(m, t), sizeof(std::complex<float>));
 }
 
-// The dead channels and the clipping ones.
-py::tuple faulty(const py::array_t<std::complex<float>, py::array::c_style>& samples,
-                 double full_scale)
+using rows_of_samples = py::array_t<std::complex<float>, py::array::c_style>;
+
+channel_health health_of(const rows_of_samples& samples, double full_scale)
 {
     if (samples.ndim() != 2 || samples.size() == 0 ||
         samples.shape(0) > py::ssize_t{kernels::max_channels})
@@ -107,8 +107,19 @@ py::tuple faulty(const py::array_t<std::complex<float>, py::array::c_style>& sam
         rows.push_back(reinterpret_cast<const float*>(samples.data(m)));
     health_meter meter(rows.size(), full_scale);
     meter.add(rows.data(), rows.data(), samples.shape(1));
-    const channel_health health = meter.judge();
+    return meter.judge();
+}
+
+// The dead channels and the clipping ones.
+py::tuple faulty(const rows_of_samples& samples, double full_scale)
+{
+    const channel_health health = health_of(samples, full_scale);
     return py::make_tuple(health.dead, health.clipping);
+}
+
+std::vector<std::int32_t> delays(const rows_of_samples& samples)
+{
+    return health_of(samples, 0).delay_samples;
 }
 
 } // namespace
@@ -118,6 +129,7 @@ PYBIND11_MODULE(_kernels, module)
     module.def("covariance", &any_covariance);
     module.def("scatter", &scatter, py::arg(), py::arg().noconvert(), py::arg());
     module.def("faulty_channels", &faulty);
+    module.def("channel_delays", &delays);
     module.def("variant", [] { return kernels::chosen().name; });
     module.def("variants", [] {
         std::vector<std::string> names;

@@ -11,10 +11,9 @@ from ..channels.channel_fit import MAX_SAMPLES, MIN_SAMPLES, Measurement, Pilot,
 from ..io import atomic
 from ..io.config.calibration_file import save_calibration
 from ..io.config.live_file import load_live
-from ..io.samples.sample_files import open_samples
 from ..model import checks
 from ..model.array import Array
-from . import arguments
+from . import arguments, sample_flags
 
 # The samples, the frequency, the sample rate and the array, as far as they are known.
 Heard = tuple[np.ndarray, float | None, float | None, Array | None]
@@ -49,6 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--full-scale", type=float, default=1.0, metavar="X", help="where samples clip (default: 1)"
     )
     add("--json", action="store_true", help="print a JSON object in place of the table")
+    sample_flags.configure(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -98,7 +98,7 @@ def _listen(args: argparse.Namespace, array: Array | None) -> Heard:
 def _read(args: argparse.Namespace, array: Array | None) -> Heard:
     """The longest stretch without a break: of a recording's reference signal, if it marks one."""
     channels = array.channels if array else len(args.input) if len(args.input) > 1 else None
-    with open_samples(args.input, channels) as recording:
+    with sample_flags.open_input(args, channels) as recording:
         stretches = recording.stretches(not args.pilot)
         if not stretches:
             raise ValueError(f"{recording.name} holds no samples")

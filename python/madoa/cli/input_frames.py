@@ -9,45 +9,77 @@ from typing import Any
 
 import numpy as np
 
-from ..channels.calibration import Calibration, allowing_for_pilot
+from ..channels.band_splitter import BandSplitter
+from ..channels.bands import AUTO, Band, Bands
+from ..channels.bins import LEAST_LENGTH
+from ..channels.calibration import Calibration
+from ..channels.subbands import is_wide
 from ..io.config.array_file import recorded_array
 from ..io.config.calibration_file import load_calibration
 from ..io.samples import framing
-from ..io.samples.framing import Run
+from ..io.samples.framing import Advance, Run
 from ..io.samples.recording import Capture, Recording
-from ..io.samples.sample_files import Covariances, open_samples
+from ..io.samples.sample_files import Covariances
 from ..model.array import Array, check_array
+from .input_health import InputHealth, without_dc
+from .sample_flags import open_input
 
-Advance = Callable[[int], object]
+_FOR_SAMPLES = ("band", "squelch", "calibration", "format", "sample_rate")
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """A matrix, its independent snapshots, and its band if the samples were split."""
+
+    matrix: np.ndarray
+    snapshots: float
+    band: Band | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class InputFrame:
-    """One matrix, and for a recording, the stream's state at its first sample."""
+    """Covariances of one frame: one, or one for each band.
+
+    A long frame may come again, each time that bursts in it have ended.
+
+    Attributes:
+        capture: for a recording, the stream's state at the frame's first sample.
+        memory: how many samples before that a burst may begin.
+    """
 
     number: int
-    matrix: np.ndarray
-    snapshots: int
+    covariances: list[Covariance]
+    length: int
     capture: Capture | None = None
+    memory: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """``frames(advance)`` reads the file, and tells `advance` of `size` units of work in all."""
+    """``frames(advance)`` reads the file, and tells `advance` of `size` units of work in all.
+
+    Attributes:
+        notes: what the reader chose.
+        health: for samples, what is wrong with the channels in those read so far.
+    """
 
     name: str
     array: Array
     size: int
     unit: str
     frames: Callable[[Advance], Iterator[InputFrame]]
+    notes: list[str]
     motions: list[dict[str, Any]] = field(default_factory=list)
+    health: InputHealth | None = None
 
 
 def open_covariances(args: Namespace, files: ExitStack) -> Input:
     if len(args.input) > 1:
         raise ValueError("--covariance takes one file; stack the matrices in it")
-    if args.calibration is not None:
-        raise ValueError("--calibration corrects samples, so it cannot go with --covariance")
+    for flag in _FOR_SAMPLES:
+        if getattr(args, flag) is not None:
+            flag = flag.replace("_", "-")
+            raise ValueError(f"--{flag} works on samples, so it cannot go with --covariance")
     if args.array is None:
         raise ValueError("--covariance needs --array, since a matrix holds no antenna positions")
     array = Array.load(args.array)
@@ -61,28 +93,31 @@ def open_covariances(args: Namespace, files: ExitStack) -> Input:
 
     def frames(advance: Advance) -> Iterator[InputFrame]:
         for number, matrix in enumerate(matrices):
-            yield InputFrame(number, matrix, args.snapshots)
+            given = Covariance(matrix.conj() if args.swap_iq else matrix, args.snapshots)
+            yield InputFrame(number, [given], args.snapshots)
             advance(1)
 
-    return Input(args.input[0], array, len(matrices), "frames", frames)
+    return Input(args.input[0], array, len(matrices), "frames", frames, matrices.notes)
 
 
 def open_recording(args: Namespace, files: ExitStack) -> Input:
+    if args.squelch is not None and not args.band:
+        raise ValueError("--squelch works on bands; add --band auto, or name one")
     given = None if args.array is None else Array.load(args.array)
     if given:
         check_array(given)
-    recording = open_samples(args.input, given.channels if given else None, args.variable)
-    files.enter_context(recording)
+    recording = files.enter_context(open_input(args, given.channels if given else None))
     array = given or recorded_array(recording)
+    health = InputHealth(array, recording.captures[0].sample_rate_hz)
+    recording = health.watching_raw(recording)
     if args.calibration is None:
         runs = _runs(recording, args.snapshots)
     else:
         calibration = load_calibration(args.calibration, array.channels)
         runs = _runs(recording, args.snapshots, calibration.lookahead)
         runs = _where_it_holds(calibration, args.calibration, runs)
-        recording = _corrected(recording, calibration)
-        if calibration.unseparated_channels:
-            array = allowing_for_pilot(array)
+        recording, array = _corrected(recording, calibration), calibration.allowed_for(array)
+    recording = health.watching_aligned(recording)
     tuned_hz = runs[0][0].frequency_hz
     if given and tuned_hz and abs(tuned_hz / given.frequency_hz - 1) > 0.01:
         warnings.warn(
@@ -91,16 +126,81 @@ def open_recording(args: Namespace, files: ExitStack) -> Input:
             stacklevel=1,
         )
 
+    if args.band:
+        runs = _fit_for_bands(recording, runs)
+    splitter = _Splitter(array, args.band, args.squelch, args.keep_dc)
+
     def frames(advance: Advance) -> Iterator[InputFrame]:
         number = 0
-        for capture, length, count in runs:
-            matrices = framing.covariances(recording, capture.start, length, count, advance)
-            for index, matrix in enumerate(matrices):
-                yield InputFrame(number, matrix, length, capture.at(capture.start + index * length))
-                number += 1
+        for run in runs:
+            has_dc = not args.keep_dc and health.has_dc(recording, run)
+            if args.band or _needs_subbands(array, run):
+                yield from splitter.frames(recording, run, number, advance)
+            else:
+                yield from _whole(
+                    without_dc(recording) if has_dc else recording, run, number, advance
+                )
+            number += run[2]
 
     size = sum(length * count for _, length, count in runs)
-    return Input(recording.name, array, size, "samples", frames, _motions(recording, array))
+    motions = _motions(recording, array)
+    return Input(recording.name, array, size, "samples", frames, recording.notes, motions, health)
+
+
+def _whole(recording: Recording, run: Run, number: int, advance: Advance) -> Iterator[InputFrame]:
+    capture, length, _ = run
+    for index, pair in enumerate(framing.covariances(recording, run, advance)):
+        place = capture.at(capture.start + index * length)
+        yield InputFrame(number + index, [Covariance(*pair)], length, place)
+
+
+class _Splitter:
+    """Keeps the bands' numbers from run to run."""
+
+    def __init__(self, array: Array, bands: Bands, squelch_db: float | None, keep_dc: bool) -> None:
+        self._bands, self._keep_dc = bands, keep_dc
+        self._splitter = BandSplitter(array, 1.0, AUTO, squelch_db, keep_dc)
+        self._tuning: object = None
+
+    def frames(
+        self, recording: Recording, run: Run, number: int, advance: Advance
+    ) -> Iterator[InputFrame]:
+        (capture, length, count), splitter = run, self._splitter
+        rate_hz = capture.sample_rate_hz
+        assert rate_hz
+        splitter.set_bands(self._bands, rate_hz)
+        splitter.restart(retuned=(capture.frequency_hz, rate_hz) != self._tuning)
+        self._tuning = capture.frequency_hz, rate_hz
+        layout = splitter.layout(length, rate_hz)
+        for interval in framing.intervals(recording, run, layout, not self._keep_dc, advance):
+            index = (interval.frame_start - capture.start) // length
+            if found := splitter.add(interval, is_final=index == count - 1):
+                parts = [Covariance(part.matrix, part.snapshots, part.band) for part in found]
+                place = capture.at(interval.frame_start)
+                yield InputFrame(number + index, parts, length, place, splitter.memory)
+
+
+def _needs_subbands(array: Array, run: Run) -> bool:
+    capture, length, _ = run
+    tuned = array.replace(frequency_hz=capture.frequency_hz or array.frequency_hz)
+    if not (capture.sample_rate_hz and is_wide(tuned, capture.sample_rate_hz)):
+        return False
+    if length < LEAST_LENGTH:
+        warnings.warn(
+            "the sample rate is wide for this array, but frames of under "
+            f"{LEAST_LENGTH} samples cannot be cut into sub-bands; a wide signal may give false "
+            "sources",
+            stacklevel=1,
+        )
+    return length >= LEAST_LENGTH
+
+
+def _fit_for_bands(recording: Recording, runs: list[Run]) -> list[Run]:
+    if not all(capture.sample_rate_hz for capture, _, _ in runs):
+        raise ValueError(f"{recording.name} states no sample rate; bands need --sample-rate")
+    if kept := [run for run in runs if run[1] >= LEAST_LENGTH]:
+        return kept
+    raise ValueError(f"bands need frames of at least {LEAST_LENGTH} samples; raise --snapshots")
 
 
 def _runs(recording: Recording, snapshots: int | None, spare: int = 0) -> list[Run]:

@@ -2,21 +2,25 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from ..channels.calibration import with_channel_error
 from ..estimation.frame import BadCovariance
 from ..estimation.result import Estimate
+from ..io.samples.framing import Advance
+from ..io.samples.recording import Capture
 from ..model.array import Array
-from ..tracking.stream_estimator import Finder
-from .input_frames import Advance, Input, InputFrame
+from ..tracking.stream_estimator import StreamEstimator
+from .input_frames import Covariance, Input, InputFrame
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A frame, the array as it then was, and what the frame showed."""
+    """What a frame showed in one band, and the array as it then was, at that band's frequency."""
 
     frame: InputFrame
+    covariance: Covariance
     array: Array
     epoch: int
     estimate: Estimate
@@ -26,33 +30,65 @@ class Outcome:
         return len(self.estimate.azimuth_deg) > 0
 
     @property
+    def capture(self) -> Capture | None:
+        """The stream's state at the first sample that was used."""
+        capture, band = self.frame.capture, self.covariance.band
+        return capture.at(band.start) if capture and band else capture
+
+    @property
+    def end(self) -> int | None:
+        """The sample after the last that was used."""
+        if band := self.covariance.band:
+            return band.end
+        return self.frame.capture.start + self.frame.length if self.frame.capture else None
+
+    @property
     def place(self) -> dict[str, Any]:
-        """Where the frame lies, in the keys of the estimator block's messages."""
-        fields: dict[str, Any] = {"frame": self.frame.number, "snapshots": self.frame.snapshots}
-        if capture := self.frame.capture:
+        """Where it lies in time and frequency, in the keys of the estimator block's messages."""
+        fields: dict[str, Any] = {
+            "frame": self.frame.number,
+            "snapshots": self.covariance.snapshots,
+        }
+        if capture := self.capture:
             fields["sample_offset"] = capture.start
             if capture.time:
                 fields["time_s"] = sum(capture.time)
+        if band := self.covariance.band:
+            fields |= {"band": band.number, "bandwidth_hz": band.bandwidth_hz}
         return fields | {"frequency_hz": self.array.frequency_hz, "epoch": self.epoch}
 
 
-def outcomes(source: Input, finder: Finder, advance: Advance) -> Iterator[Outcome]:
-    """At least one, or ValueError. Frames that are no covariance are reported once, at the end."""
+def outcomes(source: Input, estimator: StreamEstimator, advance: Advance) -> Iterator[Outcome]:
+    """ValueError if no frame is at rest and a covariance. Others are reported once, at the end."""
     good, bad, first_problem = 0, 0, ""
     for frame in source.frames(advance):
         if capture := frame.capture:
-            finder.advance(capture.start, capture.start + frame.snapshots, capture.frequency_hz)
-        if finder.moving:
+            span = capture.start - frame.memory, capture.start + frame.length
+            estimator.advance(*span, capture.frequency_hz)
+            if capture.channel_error:
+                estimator.allow_for_channels(
+                    with_channel_error(source.array, *capture.channel_error)
+                )
+        if estimator.moving:
             continue
         try:
-            result = finder.update(frame.matrix, frame.snapshots)
+            estimates = _estimates(frame.covariances, estimator)
         except BadCovariance as error:
             first_problem = first_problem or f"frame {frame.number}: {error}"
             bad += 1
-        else:
-            good += 1
-            yield Outcome(frame, finder.array, finder.epoch, result)
+            continue
+        good += 1
+        for covariance, estimate in zip(frame.covariances, estimates, strict=True):
+            if source.health and (caveat := source.health.caveat):
+                reasons = estimate.reason, f"the recording shows {caveat}"
+                estimate = replace(estimate, reason="; ".join(filter(None, reasons)))
+            array = estimator.array_in(covariance.band)
+            yield Outcome(frame, covariance, array, estimator.epoch, estimate)
     if not good:
         raise ValueError(f"{source.name}: {first_problem or 'the antennas move in every frame'}")
     if bad:
         warnings.warn(f"skipped {bad} of {good + bad} frames; {first_problem}", stacklevel=1)
+
+
+def _estimates(covariances: list[Covariance], estimator: StreamEstimator) -> list[Estimate]:
+    return [estimator.update(c.matrix, c.snapshots, band=c.band) for c in covariances]

@@ -1,5 +1,7 @@
 """The picture of one estimate: the spectrum before and after calibration, and the array."""
 
+import math
+import textwrap
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from ..estimation.spectrum import spectrum_db
 from ..io import atomic
 from ..model.array import Array, displaced
 from ..model.sector import Sector
+from .table import model_error_text, range_text
 
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 
@@ -38,7 +41,10 @@ def draw(R: np.ndarray, array: Array, sector: Sector, estimate: Estimate, title:
     """A spectrum over azimuth, or two sky maps if elevation was searched, above the array."""
     straight = np.ptp(array.positions_m[:, 1]) < 0.2 * np.ptp(array.positions_m[:, 0])
     figure = Figure(figsize=(11, 7 if straight else 10), layout="constrained")
-    figure.suptitle(f"{title}: {estimate.status}, fit {estimate.fit:.2f}", parse_math=False)
+    heading = f"{title}: {estimate.status}"
+    if model_error := model_error_text(estimate):
+        heading += f", model error {model_error}"
+    figure.suptitle("\n".join([heading, *textwrap.wrap(estimate.reason, 110)]), parse_math=False)
     upper, lower = figure.subfigures(2, 1, height_ratios=(3, 2) if straight else (4, 5))
     (_spectrum if sector.axes == 1 else _sky_maps)(upper, R, array, sector, estimate)
     _antennas(lower.subplots(), array, estimate)
@@ -73,6 +79,7 @@ def _spectrum(panel: Any, R: np.ndarray, array: Array, sector: Sector, e: Estima
         axes.plot(azimuths, level, color=colour, label=label)
     for k, azimuth in enumerate(found):
         axes.axvline(azimuth, color=_FOUND, ls=":", lw=1, label=None if k else "estimate")
+        _label_range(axes, e, k, (azimuth, 0.02), xycoords=axes.get_xaxis_transform(), rotation=90)
     axes.set(xlabel="azimuth (deg)", ylabel="MUSIC spectrum (dB)", xlim=sector.azimuth_deg)
     if sector.azimuth_deg[1] > 360:
         axes.xaxis.set_major_formatter(lambda degrees, _: f"{degrees % 360:g}")
@@ -93,12 +100,22 @@ def _sky_maps(panel: Any, R: np.ndarray, array: Array, sector: Sector, e: Estima
             np.radians(azimuths), elevations, level, shading="gouraud", **colours
         )
         axes.scatter(np.radians(e.azimuth_deg), e.elevation_deg, 160, "none", edgecolors=_FOUND)
+        for k, place in enumerate(zip(np.radians(e.azimuth_deg), e.elevation_deg, strict=True)):
+            _label_range(axes, e, k, place)
         axes.set(title=label, rlim=sector.elevation_deg[::-1])
         axes.tick_params(axis="y", labelcolor="white", labelsize=8)
         axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 3, 5, 10], prune="both"))
         axes.yaxis.set_major_formatter("{x:g}°")
         axes.grid(alpha=0.25)
     panel.colorbar(mesh, ax=pair, shrink=0.8, label="MUSIC spectrum (dB)")
+
+
+def _label_range(
+    axes: Any, e: Estimate, source: int, place: tuple[float, float], **style: Any
+) -> None:
+    if math.isfinite(e.range_m[source]):
+        style |= {"xytext": (6, 4), "textcoords": "offset points", "color": _FOUND, "fontsize": 8}
+        axes.annotate(f"{range_text(e, source)} m", place, **style)
 
 
 def _antennas(axes: Any, array: Array, estimate: Estimate) -> None:

@@ -16,7 +16,7 @@ from ..estimation.result import Estimate
 from . import atomic
 from .atomic import PathLike
 
-FORMAT = 1
+FORMAT = 2
 
 Fields = Mapping[str, Any]
 
@@ -44,7 +44,11 @@ _PER_SOURCE = (
     "elevation_std_deg",
     "power_db",
     "bearing_deg",
+    "range_m",
+    "range_std_m",
 )
+# A first frame may lack these, and later ones have them.
+_OCCASIONAL = ("band", "bandwidth_hz", "model_error_db", "reason")
 
 
 def estimate_fields(estimate: Estimate) -> dict[str, Any]:
@@ -82,7 +86,7 @@ class CsvLog:
             for channel, (x, y) in enumerate(record.get(key, ())):
                 row |= {f"ch{channel}_x_{name}_m": x, f"ch{channel}_y_{name}_m": y}
         if self._writer is None:
-            columns = list(dict.fromkeys([*_PER_FRAME, "source", *_PER_SOURCE, *row]))
+            columns = list(dict.fromkeys([*_PER_FRAME, "source", *_PER_SOURCE, *_OCCASIONAL, *row]))
             self._writer = csv.DictWriter(self._file, columns, extrasaction="ignore")
             self._writer.writerow({column: _as_cell(column) for column in columns})
         sources = [

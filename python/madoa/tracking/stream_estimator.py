@@ -16,7 +16,7 @@ from ..model.array import Array, array_without_warning
 from ..model.prior import BOUND_IN_SIGMAS
 from ..model.sector import Range, Sector
 from .geometry_records import GeometryRecord
-from .motion import SETTLED, Fields
+from .motion import SETTLED
 from .tracker import Tracker
 
 
@@ -71,6 +71,13 @@ class StreamEstimator:
             elevation_deg=settings.elevation_deg,
         )
         self._calibrated_only: Tracker | None = None
+
+    def allow_for_channels(self, stated: Array) -> None:
+        """Take over this array's errors of channel gain and phase, as after a new calibration."""
+        names = "channel_phase_std_deg", "channel_gain_std_db"
+        errors = {name: getattr(stated, name) for name in names}
+        if any(getattr(self.array, name) != error for name, error in errors.items()):
+            self._set_array(self.array.replace(**errors))
 
     def schedule(self, record: GeometryRecord) -> None:
         """Add a record, which `advance` will apply."""
@@ -169,9 +176,3 @@ class StreamEstimator:
 @lru_cache(maxsize=1024)
 def _retuned(array: Array, offset_hz: float) -> Array:
     return array.replace(frequency_hz=array.frequency_hz + offset_hz)
-
-
-class Finder(StreamEstimator):
-    def __init__(self, tracker: Tracker, settings: Settings, records: Iterable[Fields] = ()):
-        channels = tracker.array.channels
-        super().__init__(tracker, settings, [GeometryRecord.read(r, channels) for r in records])

@@ -5,6 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._spectral import FilterBank, independent_share
+from ...channels.bins import BinLayout, Interval
 from ...model.covariance import covariance
 from .recording import Capture, Recording
 
@@ -12,6 +14,8 @@ from .recording import Capture, Recording
 _PIECE_SAMPLES = 1 << 17
 
 Run = tuple[Capture, int, int]
+# Is told of samples as they are used.
+Advance = Callable[[int], object]
 
 
 def runs(recording: Recording, snapshots: int | None, spare: int = 0) -> list[Run]:
@@ -36,29 +40,55 @@ def runs(recording: Recording, snapshots: int | None, spare: int = 0) -> list[Ru
 
 
 def covariances(
-    recording: Recording, start: int, length: int, count: int, advance: Callable[[int], object]
-) -> Iterator[np.ndarray]:
-    """The matrices of one run. `advance` is told of samples as they are used."""
+    recording: Recording, run: Run, advance: Advance
+) -> Iterator[tuple[np.ndarray, float]]:
+    """The matrices of one run, each with the independent snapshots that it is worth."""
+    capture, length, count = run
     piece = _PIECE_SAMPLES // recording.channels
     together = max(piece // length, 1)
     for done in range(0, count, together):
-        first = start + done * length
+        first = capture.start + done * length
         if length > piece:
             yield _long_frame(recording, first, length, piece, advance)
             continue
         samples = np.ascontiguousarray(recording.read(first, min(together, count - done) * length))
+        snapshots = _snapshots(length, independent_share(samples))
         for offset in range(0, samples.shape[1], length):
-            yield covariance(samples[:, offset : offset + length])
+            yield np.asarray(covariance(samples[:, offset : offset + length])), snapshots
             advance(length)
 
 
+def intervals(
+    recording: Recording, run: Run, layout: BinLayout, remove_dc: bool, advance: Advance
+) -> Iterator[Interval]:
+    """The per-bin covariances of one run, whose sample rate must be known."""
+    capture, length, count = run
+    assert capture.sample_rate_hz
+    bank, piece = FilterBank(layout.native(remove_dc)), _PIECE_SAMPLES // recording.channels
+    end, made = capture.start + count * length, 0
+    for first in range(capture.start, end, piece):
+        samples = np.ascontiguousarray(recording.read(first, min(piece, end - first)))
+        for packed in bank.add(samples):
+            frame, index = divmod(made, layout.intervals)
+            place = capture.start + frame * length, index, capture.sample_rate_hz
+            yield Interval(layout, packed.reshape(layout.shape), *place)
+            made += 1
+        advance(samples.shape[1])
+
+
 def _long_frame(
-    recording: Recording, start: int, length: int, piece: int, advance: Callable[[int], object]
-) -> np.ndarray:
-    mean = np.zeros((recording.channels,) * 2, complex)
+    recording: Recording, start: int, length: int, piece: int, advance: Advance
+) -> tuple[np.ndarray, float]:
+    mean, shares = np.zeros((recording.channels,) * 2, complex), 0.0
     for done in range(0, length, piece):
         count = min(piece, length - done)
         with np.errstate(invalid="ignore"):
-            mean += covariance(recording.read(start + done, count)) * (count / length)
+            matrix = covariance(recording.read(start + done, count))
+            mean += matrix * (count / length)
+        shares += getattr(matrix, "snapshots", count)
         advance(count)
-    return mean
+    return mean, _snapshots(length, shares / length)
+
+
+def _snapshots(length: int, share: float) -> float:
+    return length if share == 1 else max(length * share, 1.0)

@@ -11,8 +11,9 @@ import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import IO, Any
 
 import numpy as np
@@ -22,8 +23,10 @@ from ..text import FileError
 from .stored_array import StoredArray, row_major
 
 MAX_VARIABLES = 1000
+_MOST_NESTING = 8
 
 _MATRIX, _COMPRESSED = 14, 15
+_CELL, _STRUCT = 1, 2
 _NUMERIC_CLASSES = range(6, 16)
 _COMPLEX_FLAG = 0x800
 _TYPES = {
@@ -53,7 +56,10 @@ class Variable:
 
 
 def variables(path: PathLike, files: ExitStack) -> list[Variable]:
-    """The numeric variables. Whatever is opened is closed with `files`."""
+    """The numeric variables, and those in structs and cells, named as in ``rx.iq`` or ``c{2}``.
+
+    Whatever is opened is closed with `files`.
+    """
     file = files.enter_context(open(path, "rb"))  # noqa: SIM115
     version = file.read(128)[124:]
     if version in (b"\0\2IM", b"\2\0MI"):
@@ -61,7 +67,8 @@ def variables(path: PathLike, files: ExitStack) -> list[Variable]:
     if version not in (b"\0\1IM", b"\1\0MI"):
         raise FileError(path, None, "not a MATLAB file of version 5 or later; save it with -v7")
     try:
-        return list(_Version5(file, "<" if version.endswith(b"IM") else ">", path, files).scan())
+        found = _Version5(file, "<" if version.endswith(b"IM") else ">", path, files).scan()
+        return list(islice(found, MAX_VARIABLES))
     except (struct.error, zlib.error):
         raise FileError(path, None, _DAMAGED) from None
 
@@ -97,15 +104,49 @@ class _Version5:
             return kind & 0xFFFF, kind >> 16, at + 4, at + 8
         return kind, size, at + 8, at + 8 + -(-size // 8) * 8
 
-    def _describe(self, head: bytes, position: int, packed: int | None) -> Iterator[Variable]:
+    def _describe(
+        self, head: bytes, position: int, packed: int | None, path: str = "", depth: int = 0
+    ) -> Iterator[Variable]:
+        """The matrix element that starts with `head`. One inside another has no name but `path`."""
         (flags,) = struct.unpack_from(self.order + "I", head, 16)
-        if flags & 0xFF in _NUMERIC_CLASSES:
-            _, size, start, after = self._tag(head, 24)
-            shape = struct.unpack_from(f"{self.order}{size // 4}I", head, start)
-            _, size, start, after = self._tag(head, after)
-            name, is_complex = head[start : start + size].decode("latin-1"), flags & _COMPLEX_FLAG
-            opener = partial(self._open, position, packed, after, shape, bool(is_complex))
-            yield Variable(name, shape, bool(is_complex), opener)
+        kind, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
+        if kind not in (*_NUMERIC_CLASSES, _CELL, _STRUCT):
+            return
+        _, size, start, after = self._tag(head, 24)
+        shape = struct.unpack_from(f"{self.order}{size // 4}I", head, start)
+        _, size, start, after = self._tag(head, after)
+        name = path or head[start : start + size].decode("latin-1")
+        if kind in _NUMERIC_CLASSES:
+            opener = partial(self._open, position, packed, after, shape, is_complex)
+            yield Variable(name, shape, is_complex, opener)
+        elif depth < _MOST_NESTING:
+            plain = self if packed is None else replace(self, file=self._unpack(position, packed))
+            first = after + (position if packed is None else 0)
+            yield from plain._members(kind, first, name, math.prod(shape), depth + 1)
+
+    def _members(self, kind: int, at: int, name: str, count: int, depth: int) -> Iterator[Variable]:
+        """Those of the `count` structs or cells whose contents start at `at`."""
+        names = (f"{name}{{{n + 1}}}" for n in range(count))
+        if kind == _STRUCT:
+            head = self._read(at, 16)
+            (width,) = struct.unpack_from(self.order + "I", head, self._tag(head, 0)[2])
+            _, size, start, after = self._tag(head, 8)
+            text = self._read(at + start, min(size, MAX_VARIABLES * 64)).decode("latin-1")
+            fields = [text[n : n + width].split("\0")[0] for n in range(0, len(text), width or 1)]
+            owners = (
+                f"{name}({n + 1})" if count > 1 else name for n in range(count * bool(fields))
+            )
+            names, at = (f"{owner}.{field}" for owner in owners for field in fields), at + after
+        for member in islice(names, MAX_VARIABLES):
+            head = self._read(at, _HEAD_BYTES)
+            _, size = struct.unpack_from(self.order + "II", head)
+            if size:
+                yield from self._describe(head, at, None, member, depth)
+            at += 8 + size
+
+    def _read(self, position: int, size: int) -> bytes:
+        self.file.seek(position)
+        return self.file.read(size)
 
     def _open(
         self, position: int, packed: int | None, at: int, shape: tuple[int, ...], is_complex: bool
@@ -157,12 +198,7 @@ def _hdf5_variables(path: PathLike, files: ExitStack) -> list[Variable]:
     found = []
     try:
         file = files.enter_context(h5py.File(path, "r"))
-        for name in list(file)[:MAX_VARIABLES]:
-            if not isinstance(file.get(name, getlink=True), h5py.HardLink):
-                continue
-            data = file[name]
-            if not isinstance(data, h5py.Dataset) or data.external or data.is_virtual:
-                continue
+        for name, data in islice(_hdf5_datasets(h5py, file, "", 0), MAX_VARIABLES):
             is_complex = data.dtype.names == ("real", "imag") or data.dtype.kind == "c"
             if is_complex or (
                 data.dtype.kind in "fiu" and data.attrs.get("MATLAB_class") != b"char"
@@ -172,6 +208,18 @@ def _hdf5_variables(path: PathLike, files: ExitStack) -> list[Variable]:
     except (OSError, KeyError):
         raise FileError(path, None, _DAMAGED) from None
     return found
+
+
+def _hdf5_datasets(h5py: Any, group: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+    """A struct is a group. Links are not followed, nor are the references in a cell."""
+    for name in list(group)[:MAX_VARIABLES]:
+        if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            continue
+        member = group[name]
+        if isinstance(member, h5py.Group) and depth < _MOST_NESTING:
+            yield from _hdf5_datasets(h5py, member, f"{prefix}{name}.", depth + 1)
+        elif isinstance(member, h5py.Dataset) and not (member.external or member.is_virtual):
+            yield prefix + name, member
 
 
 def _hdf5_take(data: Any, axis: int, start: int, count: int) -> np.ndarray:

@@ -21,6 +21,7 @@ class Capture:
         lost: after a gap, the samples missing just before it, or 0 if nobody knows how many.
         restart: why the channels' phases may differ from here on, if they may.
         is_reference: it holds a calibration signal, not the scene.
+        channel_error: the RMS phase in degrees and gain in dB that channel calibration has left.
     """
 
     start: int = 0
@@ -30,6 +31,7 @@ class Capture:
     lost: int | None = None
     restart: str | None = None
     is_reference: bool = False
+    channel_error: tuple[float, float] | None = None
 
     def at(self, sample: int) -> "Capture":
         """The same stretch, seen from a later sample."""
@@ -61,6 +63,7 @@ class Recording:
         captures: in order, the first at sample 0.
         motions: the fields of the estimator's ``geometry`` messages, in order of ``sample_offset``.
         poses: where the station was and which way it faced, each with its first sample.
+        notes: what the reader chose, for the user to see.
     """
 
     name: str
@@ -72,6 +75,7 @@ class Recording:
     captures: list[Capture] = field(default_factory=lambda: [Capture()])
     motions: list[dict[str, Any]] = field(default_factory=list)
     poses: list[tuple[int, Pose]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def stretches(self, reference: bool = False) -> list[tuple[Capture, int]]:
         """Each capture that holds samples of the scene, or the `reference` too, and its end."""

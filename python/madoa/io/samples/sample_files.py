@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -11,25 +10,43 @@ from tokenize import TokenError
 
 import numpy as np
 
+from ...model.array import MAX_CHANNELS
 from ..atomic import PathLike
 from ..sigmf.names import is_sigmf
 from ..sigmf.reader import open_sigmf
 from ..text import FileError
 from . import mat_file
+from .iq_pairs import as_complex
+from .raw_files import NOT_SAMPLES, open_streams
 from .recording import Recording
 from .stored_array import StoredArray, row_major
+from .wav_file import SUFFIXES as WAV_SUFFIXES
 
-_NOT_RAW = (".npz", ".csv", ".txt", ".wav", ".yaml", ".yml", ".json", ".pkl", ".h5", ".zip", ".gz")
-_KINDS = "give a SigMF recording, a .npy or .mat file, or one raw complex64 file for each channel"
+_LONGEST_TABLE = MAX_CHANNELS
 
 
 def open_samples(
-    paths: Sequence[PathLike], channels: int | None, variable: str | None = None
+    paths: Sequence[PathLike],
+    channels: int | None,
+    variable: str | None = None,
+    component: np.dtype | None = None,
+    interleaved: bool = False,
 ) -> Recording:
-    """Samples of `channels` channels; a SigMF recording may leave the count to the file."""
+    """Samples of `channels` channels; a SigMF recording may leave the count to the file.
+
+    Args:
+        variable: the one to read from a MATLAB file.
+        component: the type of I and Q in raw files. Default: by the suffix, or else float32.
+        interleaved: one raw file does hold all channels in turn, or real rows hold I and Q in turn.
+    """
     first = paths[0]
-    if len(paths) > 1 and any(is_sigmf(path) or _is_matrix_file(path) for path in paths):
-        raise ValueError("several inputs must be raw files, one for each channel; else give one")
+    if any(is_sigmf(path) or _is_matrix_file(path) for path in paths):
+        if len(paths) > 1:
+            raise ValueError(
+                "several inputs must be raw files, one for each channel; else give one"
+            )
+        if component is not None:
+            raise FileError(first, None, "it states its own format; leave --format out")
     if is_sigmf(first):
         recording = open_sigmf(first)
         if channels not in (None, recording.channels):
@@ -42,8 +59,9 @@ def open_samples(
         raise FileError(first, None, "holds no antenna positions; name an array file with --array")
     with ExitStack() as files:
         if not _is_matrix_file(first):
-            return _open_raw(paths, channels, files)
-        stored = _open_matrix(first, files, channels, variable, square=False)
+            return open_streams(paths, channels, files, component, interleaved)
+        stored, notes = _open_matrix(first, files, channels, variable, square=False)
+        stored = as_complex(stored, channels, interleaved)
         axis = _time_axis(stored, channels, first)
 
         def read(start: int, count: int) -> np.ndarray:
@@ -51,18 +69,22 @@ def open_samples(
             with np.errstate(over="ignore"):
                 return np.asarray(piece if axis else piece.T, np.complex64)
 
-        return Recording(str(first), channels, stored.shape[axis], read, files.pop_all())
+        length = stored.shape[axis]
+        return Recording(str(first), channels, length, read, files.pop_all(), notes=notes)
 
 
 class Covariances:
     """One M x M matrix or a stack of them, (N, M, M) or (M, M, N), read a few at a time."""
 
     def __init__(self, path: PathLike, channels: int, variable: str | None = None) -> None:
-        if is_sigmf(path) or Path(path).suffix.lower() in _NOT_RAW:
+        if is_sigmf(path) or Path(path).suffix.lower() in (*NOT_SAMPLES, *WAV_SUFFIXES):
             raise FileError(path, None, "covariances must be in a .npy, .mat or raw complex64 file")
         with ExitStack() as files:
+            self.notes: list[str] = []
             if _is_matrix_file(path):
-                self._stored = _open_matrix(path, files, channels, variable, square=True)
+                self._stored, self.notes = _open_matrix(
+                    path, files, channels, variable, square=True
+                )
             else:
                 self._stored = _open_raw_stack(path, channels, files)
             self._axis = _stack_axis(self._stored.shape, channels, path)
@@ -89,20 +111,26 @@ def _is_matrix_file(path: PathLike) -> bool:
 
 def _open_matrix(
     path: PathLike, files: ExitStack, channels: int, variable: str | None, square: bool
-) -> StoredArray:
+) -> tuple[StoredArray, list[str]]:
+    """The matrix, and a note that names it if it was chosen among several."""
     if Path(path).suffix.lower() == ".npy":
-        return _open_npy(path, files)
+        return _open_npy(path, files), []
     found = mat_file.variables(path, files)
     listed = ", ".join(f"{v.name!r} {v.shape}" for v in found[:10]) or "no numeric variable"
 
     def promise(v: mat_file.Variable) -> tuple[bool, ...]:
-        return v.is_complex, channels in v.shape, (v.shape.count(channels) > 1) == square
+        fits = channels in v.shape or (not v.is_complex and 2 * channels in v.shape)
+        is_square = v.shape.count(channels) > 1
+        # A real matrix of few columns is more likely the antennas' positions.
+        is_long = v.is_complex or max(v.shape, default=0) > _LONGEST_TABLE
+        return fits and is_long, v.is_complex, fits, is_square == square
 
     best = max(map(promise, found), default=None)
     chosen = [v for v in found if (v.name == variable if variable else promise(v) == best)]
     if len(chosen) != 1:
         raise FileError(path, None, f"holds {listed}; choose one with --variable")
-    return chosen[0].open()
+    is_open_choice = not variable and (len(found) > 1 or not chosen[0].name.isidentifier())
+    return chosen[0].open(), [f"Read the variable {chosen[0].name} of {path}."] * is_open_choice
 
 
 def _open_npy(path: PathLike, files: ExitStack) -> StoredArray:
@@ -115,6 +143,10 @@ def _open_npy(path: PathLike, files: ExitStack) -> StoredArray:
             shape, fortran, dtype = np.lib.format.read_array_header_2_0(file)
     except (ValueError, SyntaxError, TokenError, TypeError, MemoryError, RecursionError):
         raise FileError(path, None, "not a NumPy array file; write it with numpy.save") from None
+    parts = [field[0] for field in (dtype.fields or {}).values()]
+    if len(parts) == 2 and parts[0] == parts[1] and dtype.itemsize == 2 * parts[0].itemsize:
+        # Records of I and Q, as UHD's sc16 is in NumPy. Read column-major, the pairs come first.
+        dtype, shape = parts[0], (2, *shape) if fortran else (*shape, 2)
     if dtype.kind not in "cfiu" or min(shape, default=0) < 0:
         raise FileError(
             path, None, f"holds {dtype.name} data; save a plain array of complex numbers"
@@ -141,7 +173,10 @@ def _time_axis(stored: StoredArray, channels: int, path: PathLike) -> int:
     elif channels not in shape:
         problem = f"means {min(shape)} channels, but the array has {channels} antennas"
     elif not stored.is_complex:
-        problem = "holds real numbers; complex (I and Q) samples are needed"
+        problem = (
+            "holds real numbers; complex (I and Q) samples are needed, or --interleaved if I and Q "
+            "take turns along each channel"
+        )
     else:
         return 1 - shape.index(channels)
     raise FileError(path, None, f"its shape {shape} {problem}")
@@ -164,32 +199,6 @@ def _stack_axis(shape: tuple[int, ...], channels: int, path: PathLike) -> int | 
     raise FileError(path, None, f"its shape {shape} {problem}")
 
 
-def _open_raw(paths: Sequence[PathLike], channels: int, files: ExitStack) -> Recording:
-    for path in paths:
-        if Path(path).suffix.lower() in _NOT_RAW:
-            raise FileError(path, None, f"this kind of file is not read; {_KINDS}")
-    opened = [files.enter_context(open(p, "rb")) for p in _in_channel_order(paths)]  # noqa: SIM115
-    if len(opened) != channels:
-        raise ValueError(
-            f"{len(opened)} raw file(s), but the array has {channels} channels; {_KINDS}"
-        )
-    if len({os.path.realpath(path) for path in paths}) < channels:
-        raise ValueError("the same raw file is named twice; give each channel its own")
-    lengths = [os.fstat(file.fileno()).st_size // 8 for file in opened]
-    length = min(lengths)
-    if max(lengths) > length:
-        shortest = opened[lengths.index(length)].name
-        warnings.warn(
-            f"the files differ in length; {shortest} ends first, at {length}", stacklevel=3
-        )
-    rows = [row_major(file, 0, np.dtype("<c8"), (length,), file.name) for file in opened]
-
-    def read(start: int, count: int) -> np.ndarray:
-        return np.stack([row.take(0, start, count) for row in rows])
-
-    return Recording(str(paths[0]), channels, length, read, files.pop_all())
-
-
 def _open_raw_stack(path: PathLike, channels: int, files: ExitStack) -> StoredArray:
     """What a File Sink behind the accumulator writes."""
     file = files.enter_context(open(path, "rb"))  # noqa: SIM115
@@ -202,18 +211,3 @@ def _open_raw_stack(path: PathLike, channels: int, files: ExitStack) -> StoredAr
             stacklevel=3,
         )
     return row_major(file, 0, np.dtype("<c8"), (count, channels, channels), path)
-
-
-def _in_channel_order(paths: Sequence[PathLike]) -> list[str]:
-    """A shell expands ch*.raw with ch10 before ch2, which nobody means."""
-    names = [str(path) for path in paths]
-    by_number = sorted(names, key=lambda n: re.sub(r"[0-9]+", lambda m: m[0].zfill(20), n))
-    # The C locale sorts by character; most others skip punctuation.
-    as_shells_sort = (sorted(names), sorted(names, key=lambda n: re.sub(r"[\W_]", "", n)))
-    if names != by_number and names in as_shells_sort:
-        order = ", ".join(Path(name).name for name in by_number[:3])
-        warnings.warn(
-            f"the files are taken in the order of their numbers: {order} ...", stacklevel=4
-        )
-        return by_number
-    return names

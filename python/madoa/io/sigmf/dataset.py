@@ -14,6 +14,7 @@ import numpy as np
 from ...model import checks
 from ...model.array import MAX_CHANNELS
 from ..samples.recording import Capture
+from ..samples.sample_types import component_type, scaled
 from ..samples.stored_array import read_into
 from ..text import FileError, decode, quoted
 from . import fields, names
@@ -72,7 +73,7 @@ class Dataset:
         self.top = top = document["global"]
         with naming_file(self.label):
             fields.check_readable(top)
-            self._component = _component_type(top.get("core:datatype"))
+            self._component = component_type(top.get("core:datatype"))
             self.channels = checks.whole(
                 "core:num_channels", top.get("core:num_channels", 1), 1, MAX_CHANNELS
             )
@@ -113,7 +114,7 @@ class Dataset:
                 read_into(
                     raw[first - start : end - start], self._data.file, offset, self._data.label
                 )
-        samples = _scaled(raw).view(np.complex64)
+        samples = scaled(raw).view(np.complex64)
         for segment, first, end in spans:
             if phase_deg := self._phases_deg[segment]:
                 samples[first - start : end - start] *= np.exp(-1j * np.radians(phase_deg))
@@ -145,29 +146,6 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> Json:
                 raise ValueError(f"the key {quoted(key)} is repeated")
             seen.add(key)
     return merged
-
-
-def _component_type(datatype: object) -> np.dtype:
-    spelled = str(datatype).strip().lower()
-    match = re.fullmatch(r"c(?:(f32|f64|[iu]32|[iu]16)_([lb]e)|([iu]8)(?:_[lb]e)?)", spelled)
-    if not match:
-        raise ValueError(
-            f"core:datatype is {quoted(datatype)}; complex samples are needed, with their byte "
-            "order, such as cf32_le, ci16_be or cu8"
-        )
-    kind = match[1] or match[3]
-    return np.dtype(f"{'>' if match[2] == 'be' else '<'}{kind[0]}{int(kind[1:]) // 8}")
-
-
-def _scaled(raw: np.ndarray) -> np.ndarray:
-    if raw.dtype.kind == "f":
-        with np.errstate(over="ignore"):
-            return raw.astype(np.float32, copy=False)
-    half_range = 2 ** (8 * raw.dtype.itemsize - 1)
-    if raw.dtype.kind == "u":
-        # Flipping the top bit subtracts the midpoint exactly.
-        raw = (raw ^ raw.dtype.type(half_range)).view(f"i{raw.dtype.itemsize}")
-    return np.multiply(raw, 1 / half_range, dtype=np.float32)
 
 
 def _open_data(container: Container, top: Json, meta_name: str) -> Member:
