@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from .._blocks import Corrector, Event, Filter, Orders
 from ..channels.calibration import Calibration
-from ..channels.calibration_routine import METHODS, Routine
+from ..channels.calibration_routine import METHODS, CalibrationRoutine
 from ..channels.channel_fit import DEFAULT_SAMPLES, MAX_SAMPLES, MIN_SAMPLES, Pilot, measure
 from ..io import atomic
 from ..io.atomic import PathLike
@@ -83,7 +83,7 @@ class channel_calibration(Corrector):
         elif path:
             atomic.check_free(path, overwrite)
         full_scale = checks.positive("full_scale", full_scale)
-        routine = Routine(
+        routine = CalibrationRoutine(
             method,
             partial(measure, pilot=pilot, full_scale=full_scale),
             stored,
@@ -103,7 +103,7 @@ class _Supervisor:
     """Answers the native block's events. It is apart from the block, which holds it for life."""
 
     def __init__(
-        self, routine: Routine, channels: int, path: PathLike | None, overwrite: bool
+        self, routine: CalibrationRoutine, channels: int, path: PathLike | None, overwrite: bool
     ) -> None:
         self.routine, self._channels = routine, channels
         self._path, self._overwrite = path, overwrite

@@ -20,7 +20,7 @@ _BUFFER_SAMPLES = 36_000
 
 
 def worn_rig(scene: Scene, speed_m_s: float) -> sim_actuator:
-    """10% scale error, 0.02 wavelengths of backlash, and steps of 0.002 wavelengths."""
+    """A poor rig: 10% scale error, 0.02 wavelengths of backlash, and steps of 0.002 wavelengths."""
     wavelength_m = scene.array.wavelength_m
     return sim_actuator(
         scene.array,

@@ -12,6 +12,7 @@ METHODS = ("switched", "timed", "pilot", "manual", "file", "none")
 
 # Times are counted in samples, at this rate when the stream does not give its own.
 _ASSUMED_RATE_HZ = 1e6
+# How long a radio may take to switch its reference, and the pause after a failed measurement.
 _ANSWER_S, _RETRY_S = 3.0, 1.0
 _NO_ANSWER = (
     "the radio does not switch its reference; connect the reference port to the source's command "
@@ -32,7 +33,7 @@ class Orders:
     capture: tuple[int, int] | None = None
 
 
-class Routine:
+class CalibrationRoutine:
     """Call the method named for each event in the stream, and obey what it returns.
 
     Samples pass only in the state ``calibrated``. The others are ``waiting``, ``measuring``,

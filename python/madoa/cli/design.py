@@ -48,7 +48,7 @@ def run(args: Namespace) -> int:
     from ..estimation.estimator import check_settings
     from ..model.array import Array
     from ..study.cases import Case, edge_layout
-    from ..study.design import Brief, check_sector, design, design_steps
+    from ..study.design import Constraints, check_sector, design, design_steps
     from ..study.trials import KEPT_SHARE, found_share, rmse, run_trials
     from .progress import progress_bar
 
@@ -63,7 +63,7 @@ def run(args: Namespace) -> int:
     if len(args.region) > 2:
         raise ValueError("--region takes a length, or two for x and y; put FILE before it")
     width, depth = (length("--region", text) for text in [*args.region, "0"][:2])
-    brief = Brief(
+    limits = Constraints(
         args.antennas,
         args.calibrated or args.antennas // 2 + 1,
         width,
@@ -71,9 +71,9 @@ def run(args: Namespace) -> int:
         length("--spacing", args.spacing),
         checks.positive("--error-bound", length("--error-bound", args.error_bound)),
     )
-    layouts = {"uniform": brief.uniform()}
+    layouts = {"uniform": limits.uniform()}
     if not depth:
-        layouts["edge"] = brief.array(edge_layout(brief.antennas, width, brief.spacing))
+        layouts["edge"] = limits.array(edge_layout(limits.antennas, width, limits.spacing))
     azimuth_deg = args.azimuth or ((0, 360) if depth else (30, 150))
     sector = check_settings(layouts["uniform"], args.sources, "ml", azimuth_deg)[0].sector
     low, high = sector.azimuth_deg
@@ -84,15 +84,15 @@ def run(args: Namespace) -> int:
         azimuth_deg=(low, high),
         separation_deg=min(Case.separation_deg, (high - low) / args.sources / 2),
     )
-    check_sector(brief, case)
+    check_sector(limits, case)
     seed = checks.whole("--seed", args.seed, 0)
     atomic.check_free(args.output, args.overwrite)
 
     rounds, trials = QUICK_EFFORT if args.quick else EFFORT
     rows = []
     with progress_bar(design_steps(rounds) + len(layouts) + 1, "steps") as bar:
-        best = design(brief, case, seed, rounds, trials, bar.update)
-        positions_m, bound_m = best.positions_m * wavelength_m, brief.error_bound * wavelength_m
+        best = design(limits, case, seed, rounds, trials, bar.update)
+        positions_m, bound_m = best.positions_m * wavelength_m, limits.error_bound * wavelength_m
         Array(positions_m, frequency_hz, best.calibrated, bound_m).save(
             args.output, overwrite=args.overwrite
         )

@@ -24,10 +24,15 @@ SCENES = 24
 STEPS_PER_ROUND = 100
 # The rise in cost that annealing accepts readily, at its start and its end.
 TEMPERATURES = (0.03, 0.001)
+# The share of steps that swap a calibrated antenna with another, and the size of a small step.
+SWAP_SHARE, SMALL_STEP = 0.15, 0.2
+# Side lobes are looked for at this many points across a beam, so that no peak is missed. A
+# rail's are worst when it is steered to the sector's ends; a planar array is steered at random too.
+POINTS_PER_BEAM, RANDOM_STEERINGS = 6, 14
 
 
 @dataclass(frozen=True)
-class Brief:
+class Constraints:
     """What a layout must keep to. A region of depth 0 is a rail along x."""
 
     antennas: int
@@ -73,7 +78,12 @@ class Brief:
 
 
 def design(
-    brief: Brief, case: Case, seed: int, rounds: int, trials: int, advance: Callable[[], object]
+    limits: Constraints,
+    case: Case,
+    seed: int,
+    rounds: int,
+    trials: int,
+    advance: Callable[[], object],
 ) -> Array:
     """The best layout found for the case's sources, with its channels in order of x.
 
@@ -82,13 +92,13 @@ def design(
     scores = []
     for number, weight in enumerate(SIDE_LOBE_WEIGHTS):
         rng = np.random.default_rng([seed, number, 1])
-        array = _anneal(brief, case, weight, rng, rounds, advance)
+        array = _anneal(limits, case, weight, rng, rounds, advance)
         outcome = run_trials(replace(case, array=array), "ml", seed, range(trials))
         scores.append((rmse(outcome.miss_deg), number, array))
         advance()
     best = min(scores)[2]
     order = np.lexsort(best.positions_m.T[::-1])
-    return brief.array(best.positions_m[order], np.flatnonzero(np.isin(order, best.calibrated)))
+    return limits.array(best.positions_m[order], np.flatnonzero(np.isin(order, best.calibrated)))
 
 
 def design_steps(rounds: int) -> int:
@@ -96,14 +106,14 @@ def design_steps(rounds: int) -> int:
     return len(SIDE_LOBE_WEIGHTS) * (rounds + 1)
 
 
-def side_lobes(array: Array, probes_deg: np.ndarray, azimuth_deg: np.ndarray) -> float:
+def side_lobes(array: Array, steered_deg: np.ndarray, azimuth_deg: np.ndarray) -> float:
     """The highest side lobe's power, averaged over the whole array and its calibrated part.
 
-    The beam is steered to each probe in turn, and seen over the evenly spaced azimuths.
+    The beam is steered to each of `steered_deg` in turn, and seen over the evenly spaced azimuths.
     """
     waves = _plane_waves(array, azimuth_deg)
-    steered = _plane_waves(array, probes_deg).conj().T
-    apart = np.abs((azimuth_deg - probes_deg[:, None] + 180) % 360 - 180)
+    steered = _plane_waves(array, steered_deg).conj().T
+    apart = np.abs((azimuth_deg - steered_deg[:, None] + 180) % 360 - 180)
     aside = apart > 1.5 * (azimuth_deg[1] - azimuth_deg[0])
     total = 0.0
     for channels in (list(range(array.channels)), list(array.calibrated)):
@@ -124,7 +134,7 @@ def _plane_waves(array: Array, azimuth_deg: np.ndarray) -> np.ndarray:
 
 
 def _anneal(
-    brief: Brief,
+    limits: Constraints,
     case: Case,
     weight: float,
     rng: np.random.Generator,
@@ -132,15 +142,15 @@ def _anneal(
     advance: Callable[[], object],
 ) -> Array:
     """Antennas keep their roles here: the first few are calibrated, and two may trade places."""
-    array = brief.array(rng.permutation(brief.uniform().positions_m[:, :2]))
+    array = limits.array(rng.permutation(limits.uniform().positions_m[:, :2]))
     for temperature in np.geomspace(*TEMPERATURES, rounds):
-        cost_of = _cost(brief, replace(case, array=array), weight, rng)
+        cost_of = _cost(limits, replace(case, array=array), weight, rng)
         cost = cost_of(array)
         for _ in range(STEPS_PER_ROUND):
-            positions = _changed(brief, array.positions_m[:, :2], rng)
+            positions = _changed(limits, array.positions_m[:, :2], rng)
             if positions is None:
                 continue
-            proposal = brief.array(positions)
+            proposal = limits.array(positions)
             if (proposed := cost_of(proposal)) < cost + temperature * rng.exponential():
                 array, cost = proposal, proposed
         advance()
@@ -148,54 +158,58 @@ def _anneal(
 
 
 def _cost(
-    brief: Brief, case: Case, weight: float, rng: np.random.Generator
+    limits: Constraints, case: Case, weight: float, rng: np.random.Generator
 ) -> Callable[[Array], float]:
     """A layout's cost on a new draw of scenes."""
     azimuths = [case.draw_azimuths(rng) for _ in range(SCENES)]
     scenes = [(np.radians([a, 0 * a]).T, case.draw_errors(rng)) for a in azimuths]
     snr = np.full(case.sources, 10 ** (case.snr_db / 10))
     low, high = case.azimuth_deg
-    probes = np.append(rng.uniform(low, high, 14 if brief.depth else 0), (low, high))
-    points = 6 * math.radians(high - low) * math.hypot(brief.width, brief.depth)
+    steered_deg = np.append(
+        rng.uniform(low, high, RANDOM_STEERINGS if limits.depth else 0), (low, high)
+    )
+    points = POINTS_PER_BEAM * math.radians(high - low) * math.hypot(limits.width, limits.depth)
     grid = np.linspace(low, high, max(math.ceil(points), 30))
 
     def cost(array: Array) -> float:
         limit = Limit(array, case.snapshots)
         std = np.array([limit.deviations(a, snr, error)[: case.sources] for a, error in scenes])
         return float(np.log((std**2).mean(axis=1)).mean() / 2) + weight * side_lobes(
-            array, probes, grid
+            array, steered_deg, grid
         )
 
     return cost
 
 
-def _changed(brief: Brief, positions: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+def _changed(
+    limits: Constraints, positions: np.ndarray, rng: np.random.Generator
+) -> np.ndarray | None:
     """The positions with one antenna moved, or two exchanged; None if there was no room."""
-    positions, size = positions.copy(), np.array([brief.width, brief.depth])
-    one, other = rng.choice(brief.antennas, 2, replace=False)
-    if rng.random() < 0.15 and brief.calibrated < brief.antennas:
-        pair = [one % brief.calibrated, rng.integers(brief.calibrated, brief.antennas)]
+    positions, size = positions.copy(), np.array([limits.width, limits.depth])
+    one, other = rng.choice(limits.antennas, 2, replace=False)
+    if rng.random() < SWAP_SHARE and limits.calibrated < limits.antennas:
+        pair = [one % limits.calibrated, rng.integers(limits.calibrated, limits.antennas)]
         positions[pair] = positions[pair[::-1]]
         return positions
     for _ in range(20):
         kind, heading = rng.integers(3), rng.standard_normal(2) * (size > 0)
         if kind == 0:
-            place = np.round(positions[one] + 0.2 * heading, 2)
+            place = np.round(positions[one] + SMALL_STEP * heading, 2)
         elif kind == 1:
             place = np.round(rng.random(2) * size, 2)
         else:
-            place = positions[other] + brief.spacing * heading / np.linalg.norm(heading)
+            place = positions[other] + limits.spacing * heading / np.linalg.norm(heading)
         positions[one] = np.clip(place, 0, size)
         gaps = np.delete(np.linalg.norm(positions - positions[one], axis=1), one)
-        if gaps.min() >= brief.spacing * (1 - 1e-12):
+        if gaps.min() >= limits.spacing * (1 - 1e-12):
             return positions
     return None
 
 
-def check_sector(brief: Brief, case: Case) -> None:
+def check_sector(limits: Constraints, case: Case) -> None:
     """Raises ValueError if no layout in the region could search the case's sector."""
-    low, high = Sector(brief.uniform(), case.azimuth_deg).azimuth_deg
-    if not brief.depth and math.floor(low / 180) != math.ceil(high / 180) - 1:
+    low, high = Sector(limits.uniform(), case.azimuth_deg).azimuth_deg
+    if not limits.depth and math.floor(low / 180) != math.ceil(high / 180) - 1:
         raise ValueError(
             "a rail cannot tell its two sides apart; keep the azimuths within 0 to 180, "
             "or give the region a depth"
