@@ -136,7 +136,7 @@ documentation: |-
     Frequency, Gain: both can change while running. Gain is one number, a list, or None for the driver's own.
     Reference Setting: the driver's true-or-false setting that switches a calibration signal in; for madoa_sim, reference.
     Bandwidth: of the analogue filter; 0 leaves the driver's.
-    Time Reset: how to zero the device's time first; UNKNOWN_PPS for UHD boards that share a PPS.
+    Time Reset: how to zero the device's time first; PPS or UNKNOWN_PPS for boards that share a PPS, or NOW.
     Stream Arguments, Settings: key=value,key=value.
     Time-out: the silence after which the console says what to check, and the stream is started again.
 

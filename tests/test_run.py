@@ -1,6 +1,7 @@
 """./run's decisions, on a copy whose system tools are stand-ins that only note their arguments."""
 
 import fcntl
+import re
 import shutil
 import subprocess
 import sys
@@ -37,10 +38,10 @@ class Machine:
             path.write_text(f'#!/bin/sh\necho "{path.name} $*" >>{folder}/calls\n{body}\n')
             path.chmod(0o755)
 
-    def start(self, python=sys.executable):
+    def start(self, python=sys.executable, words=("python", "-c", "print('result')")):
         (self.folder / "calls").write_text("")
         return subprocess.Popen(
-            ["bash", self.checkout / "run", "python", "-c", "print('result')"],
+            ["bash", self.checkout / "run", *words],
             env={"PATH": f"{self.folder}/bin", "MADOA_PYTHON": python},
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -80,6 +81,21 @@ def test_where_apt_cannot_help_what_is_missing_is_listed(tmp_path, tools, reason
     assert "install" not in machine.calls.replace("installed", "")
     listed = [line.split()[0] for line in done.stderr.splitlines() if line.startswith("  ")]
     assert listed == ["GNU", "cmake"]
+
+
+def test_a_test_package_that_apt_lacks_is_left_out(tmp_path):
+    policy = '[ "$2" = xvfb ] && echo "Candidate: (none)" || echo "Candidate: 3.10.9"'
+    machine = Machine(tmp_path, UBUNTU, cmake="exit 1", **apt("xvfb") | {"apt_cache": policy})
+    errors = machine.start(words=["lint"]).communicate()[1]
+    assert "apt offers no xvfb" in errors and "configuring" in errors
+    assert "apt-get" not in (tmp_path / "calls").read_text()
+
+
+def test_the_deb_names_every_library_that_run_installs_for_the_product():
+    installed = re.search(r"build_packages=\((.*?)\)", SCRIPT, re.DOTALL)[1].split()
+    libraries = {name for name in installed if name.startswith(("python3-", "libjs-"))}
+    control = (Path(__file__).parents[1] / "packaging/debian/cpack.cmake").read_text()
+    assert libraries - set(re.findall(r"[\w.-]+", control)) == {"python3-dev"}
 
 
 def test_a_run_says_which_other_it_waits_for(tmp_path):

@@ -23,7 +23,7 @@ string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS
     "gnuradio (>= 3.10)" "gnuradio (<< 3.11)"
     python3-h5py python3-joblib python3-matplotlib python3-numpy python3-pyqt5 python3-pyqtgraph
     python3-scipy python3-serial python3-soapysdr python3-threadpoolctl python3-tqdm python3-yaml
-    python3-zmq python3-aiohttp python3-pyproj libjs-leaflet)
+    python3-zmq python3-soundfile python3-aiohttp python3-pyproj libjs-leaflet)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "gir1.2-gtk-3.0, libopenblas0-pthread")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS python3-distributed)
 

@@ -11,8 +11,8 @@ from ..model.array import Array
 from ..tracking.motion import FAULT, MOVING, SETTLED, Correction, Motion, serial_numbers
 from .interface import Actuator
 
-_FAR_M = 1e6
-_SLACK_M = 1e-9
+_FAR_M = 1e6  # stands for an unlimited reach, since messages hold finite numbers
+_SLACK_M = 1e-9  # lets a move to the very limit through, despite rounding
 
 
 class Supervisor:
@@ -32,27 +32,27 @@ class Supervisor:
         self._timeout_s = checks.positive("timeout_s", timeout_s)
         self._movable = np.isin(np.arange(array.channels), array.movable)
         self._sequence = serial_numbers()
-        self._seen: deque[int] = deque(maxlen=1024)
+        self._recent_ids: deque[int] = deque(maxlen=1024)
         self._travel_m = np.zeros((array.channels, 2))
         self._positions_m: np.ndarray | None = None
         self._current: Correction | None = None
         self._move_m = np.zeros_like(self._travel_m)
         self._deadline_s = 0.0
-        self._measure()
+        self._read_limits()
         self.armed = False
         self.fault: str | None = None
         self.epoch = 0
 
     def announce(self) -> None:
         """Report the present state."""
-        self._tell(self._current)
+        self._send_motion(self._current)
 
     def arm(self) -> None:
         """Connect, and make the moves that come from now on."""
-        with self._guard():
+        with self._stopping_on_error():
             if not self.armed:
                 self._actuator.connect()
-                self._measure()
+                self._read_limits()
                 # Whoever cleared a fault may have moved the antennas.
                 self.epoch += self.fault is not None
                 self.armed, self.fault = True, None
@@ -63,18 +63,18 @@ class Supervisor:
         if self._current:
             self._fail("stopped during a move")
         elif self.armed:
-            with self._guard():
+            with self._stopping_on_error():
                 self._actuator.close()
                 self.armed = False
                 self.announce()
 
     def submit(self, correction: Correction, now_s: float) -> None:
         """Begin this move, or report why not."""
-        with self._guard():
+        with self._stopping_on_error():
             refusal = self._refusal(correction)
-            self._seen.append(correction.id)
+            self._recent_ids.append(correction.id)
             if refusal:
-                self._tell(self._current or correction, reason=refusal)
+                self._send_motion(self._current or correction, reason=refusal)
                 return
             self._current, self._move_m = correction, correction.move_m
             self._deadline_s = now_s + self._timeout_s
@@ -91,15 +91,15 @@ class Supervisor:
         """Notice arrivals and faults."""
         if not self.armed:
             return
-        with self._guard():
+        with self._stopping_on_error():
             arrived, done = self._actuator.arrived(), self._current
             if done and arrived:
-                self._measure()
+                self._read_limits()
                 self._current = None
                 self.epoch += 1
                 if done.positions_m is not None:
                     self._positions_m = done.positions_m
-                self._tell(done, move_m=self._move_m)
+                self._send_motion(done, move_m=self._move_m)
             elif done and now_s > self._deadline_s:
                 raise TimeoutError(
                     f"the move did not end within {self._timeout_s:g} s; look for a jam, or raise "
@@ -109,7 +109,7 @@ class Supervisor:
     def _refusal(self, correction: Correction) -> str | None:
         if self.fault:
             return self.fault
-        if correction.id in self._seen:
+        if correction.id in self._recent_ids:
             return "declined: the correction is a repeat"
         if self._current:
             return "declined: another move is under way"
@@ -124,7 +124,7 @@ class Supervisor:
             return f"dry run, not armed: {self._actuator.describe(move_m)}"
         return None
 
-    def _measure(self) -> None:
+    def _read_limits(self) -> None:
         shape = self._travel_m.shape
         ends_m = [np.broadcast_to(end, shape) for end in self._actuator.reach_m()]
         reach_m = np.clip(np.stack(ends_m, axis=-1), -_FAR_M, _FAR_M)
@@ -134,7 +134,7 @@ class Supervisor:
         self._reach_m, self._step_m = reach_m * self._movable[:, None, None], step_m
 
     @contextmanager
-    def _guard(self) -> Iterator[None]:
+    def _stopping_on_error(self) -> Iterator[None]:
         # The actuator may be a user's own, and whatever it raises, the motors must stop.
         try:
             yield
@@ -150,9 +150,9 @@ class Supervisor:
         cut_short, self._current = self._current, None
         self.epoch += cut_short is not None
         self.armed, self.fault = False, reason
-        self._tell(cut_short)
+        self._send_motion(cut_short)
 
-    def _tell(
+    def _send_motion(
         self, about: Correction | None, move_m: np.ndarray | None = None, reason: str | None = None
     ) -> None:
         self._report(

@@ -18,7 +18,7 @@ from ..io.config.array_file import as_array
 from ..model.array import Array
 from ..tracking.motion import FAULT, Correction, Motion
 from .messages import from_pmt, to_pmt
-from .ports import Complaints, listen, outlet
+from .ports import ThrottledLog, input_port, output_port
 
 _POLL_S = 0.005
 
@@ -48,14 +48,14 @@ class actuator_block(gr.basic_block):
         array = as_array(array)
         self._channels = array.channels
         self._supervisor = Supervisor(actuator, array, self._publish, timeout_s)
-        self._wanted = _switch(armed)
+        self._wanted = _as_bool(armed)
         self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
-        self._complaints = Complaints(self)
-        listen(self, "correction", self._on_correction)
-        listen(self, "arm", self._on_arm)
-        self._motion = outlet(self, "motion")
+        self._warnings = ThrottledLog(self)
+        input_port(self, "correction", self._on_correction)
+        input_port(self, "arm", self._on_arm)
+        self._motion = output_port(self, "motion")
 
     @property
     def armed(self) -> bool:
@@ -69,8 +69,8 @@ class actuator_block(gr.basic_block):
 
     def set_armed(self, armed: bool) -> None:
         """Arm, which also clears a fault, or stop the motors and go back to a dry run."""
-        self._wanted = _switch(armed)
-        self._jobs.put(self._obey_switch)
+        self._wanted = _as_bool(armed)
+        self._jobs.put(self._arm_if_wanted)
 
     def start(self) -> bool:
         self._stopping.clear()
@@ -106,7 +106,7 @@ class actuator_block(gr.basic_block):
         finally:
             supervisor.disarm()
 
-    def _obey_switch(self) -> None:
+    def _arm_if_wanted(self) -> None:
         if self._wanted:
             self._supervisor.arm()
 
@@ -114,7 +114,7 @@ class actuator_block(gr.basic_block):
         try:
             correction = Correction.read(from_pmt(message), self._channels)
         except ValueError as error:
-            self._complaints.add(f"correction ignored: {error}")
+            self._warnings.add(f"correction ignored: {error}")
             return
         self._jobs.put(lambda: self._supervisor.submit(correction, time.monotonic()))
 
@@ -136,7 +136,7 @@ class actuator_block(gr.basic_block):
             self.logger.info(motion.reason)
 
 
-def _switch(armed: object) -> bool:
+def _as_bool(armed: object) -> bool:
     # Any text is true to Python, "False" included.
     if not isinstance(armed, int) or armed not in (0, 1):
         raise ValueError(f"armed must be True or False, not {armed!r}")

@@ -26,7 +26,7 @@ _COUNTS = (
     "reconnects",
 )
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 2.0
-_BUFFER_SAMPLES = 1 << 16
+_BUFFER_SAMPLES = 1 << 16  # a call into Python must move many samples to pay for itself
 _TUNING_RANGE_HZ = (24e6, 1766e6)
 _RATE_TOLERANCE = 1e-4  # a header's rate is rounded to whole hertz
 _CALIBRATING = (
