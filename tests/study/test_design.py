@@ -58,3 +58,7 @@ def test_an_existing_file_is_kept(tmp_path):
     (tmp_path / "array.yaml").write_text("mine")
     assert "already exists" in failure_of("design", tmp_path / "array.yaml")
     assert (tmp_path / "array.yaml").read_text() == "mine"
+
+
+def test_a_frequency_in_mhz_is_named(tmp_path):
+    assert "MHz typed for Hz" in failure_of("design", tmp_path / "a.yaml", "--frequency", 433)

@@ -62,7 +62,9 @@ class Calibration:
             ("sample rate", self.sample_rate_hz, sample_rate_hz),
         ):
             if own and given and not math.isclose(own, given, rel_tol=1e-7):
-                return f"it was measured at a {name} of {own:.10g} Hz, not {given:.10g} Hz"
+                in_mhz = math.isclose(1e6 * own, given, rel_tol=0.1)
+                hint = ", which looks like MHz typed for Hz" if in_mhz else ""
+                return f"it was measured at a {name} of {own:.10g} Hz{hint}, not {given:.10g} Hz"
         return None
 
     def allowed_for(self, array: Array) -> Array:

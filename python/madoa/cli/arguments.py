@@ -42,3 +42,17 @@ def _address(text: str) -> str:
     except ValueError as error:
         raise ArgumentTypeError(str(error)) from None
     return text
+
+
+def frequency(text: str) -> float:
+    """A carrier in hertz, written like 2.4e9 or 2.4GHz. No array is built for one below 100 kHz."""
+    try:
+        hertz = units.parse(text, units.FREQUENCY)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
+    if hertz <= 0:
+        raise ArgumentTypeError(f"{text!r} is not above zero")
+    if hertz < 1e5:
+        unit = "GHz" if hertz < 10 else "MHz"
+        raise ArgumentTypeError(f"{text!r} looks like {unit} typed for Hz; write {hertz:.9g}{unit}")
+    return hertz

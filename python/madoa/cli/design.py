@@ -7,7 +7,7 @@ from ..io import atomic
 from ..io.config import units
 from ..model import checks
 from ..model.array import SPEED_OF_LIGHT_M_S
-from .arguments import count
+from .arguments import count, frequency
 
 # Rounds of annealing, and trials of each simulation.
 EFFORT, QUICK_EFFORT = (30, 500), (4, 40)
@@ -26,7 +26,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--error-bound", default="0.25", metavar="SIZE", help="largest position error (%(default)s)"
     )
-    add("--frequency", default="2.4GHz", help="(%(default)s)")
+    add("--frequency", type=frequency, default="2.4GHz", help="(%(default)s)")
     add(
         "--azimuth",
         nargs=2,
@@ -52,9 +52,7 @@ def run(args: Namespace) -> int:
     from ..study.trials import KEPT_SHARE, found_share, rmse, run_trials
     from .progress import progress_bar
 
-    frequency_hz = checks.positive(
-        "--frequency", _number("--frequency", args.frequency, units.FREQUENCY)
-    )
+    frequency_hz = args.frequency
     wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz
 
     def length(name: str, text: str) -> float:

@@ -67,3 +67,8 @@ def test_the_calibrations_own_error_is_stored_and_reaches_the_array(tmp_path):
     assert allowing.channel_gain_std_db > 0.227
     good = replace(calibration, gain_std_db=0.004)
     assert good.allowed_for(array).channel_gain_std_db is None
+
+
+def test_a_frequency_in_mhz_is_named(tmp_path):
+    (tmp_path / "c.yaml").write_text("frequency_hz: 433\nphase_deg: [0, 1]")
+    assert "MHz typed for Hz" in load_calibration(tmp_path / "c.yaml", 2).mismatch(433e6, None)
