@@ -74,6 +74,8 @@ class kraken_source(gr.sync_block):
         super().__init__("kraken_source", None, [np.complex64] * channels)
         for output in range(channels):
             self.set_min_output_buffer(output, _BUFFER_SAMPLES)
+        # The scheduler would rest for 250 ms whenever no frame is ready, and heimdall drop frames.
+        self.set_blkd_input_timer_value(0)
         self.channels = channels
         self.counts = dict.fromkeys(_COUNTS, 0)
         self.problem: str | None = None
