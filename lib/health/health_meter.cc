@@ -22,6 +22,8 @@ constexpr double other_scale = 1.5;
 // A few levels there show that the pile is not one of a coarse converter's, or of a keyed carrier.
 constexpr float below_extreme = 0.9f;
 constexpr std::size_t least_levels = 4, least_pile = 8;
+// A mean counts as DC if this little of it is left; a slow signal keeps its own.
+constexpr double removed_share = 0.25;
 // Coherence can be judged only while a signal makes most channels alike.
 constexpr double typical_coherence = 0.3, incoherent_share = 0.25;
 // A delay is named if the correlation peaks there: this many deviations above chance, and this many
@@ -146,8 +148,10 @@ channel_health health_meter::judge() const
         const double power = variance_of(d_raw[m], dc);
         health.power_db.push_back(std::isfinite(power) ? decibels(power / (scale * scale))
                                                        : floor_db);
-        health.dc_db.push_back(decibels(std::norm(dc) / power));
         const auto mean = static_cast<std::complex<float>>(mean_of(centred[m]));
+        const double before = std::norm(dc) / power;
+        const double after = std::norm(mean) / variance_of(centred[m], mean);
+        health.dc_db.push_back(after < removed_share * before ? decibels(before) : floor_db);
         for (std::complex<float>& z : centred[m])
             z -= mean;
         rows.push_back(reinterpret_cast<const float*>(centred[m].data()));

@@ -9,7 +9,7 @@ namespace gr::madoa
 
 struct channel_health {
     std::vector<double> power_db;  // relative to full scale, without DC
-    std::vector<double> dc_db;     // relative to that power
+    std::vector<double> dc_db;     // the DC that `aligned` is rid of, relative to that power
     std::vector<double> coherence; // with the channel most like it, from 0 to 1
     // How many samples a channel lags the others; 0 unless a wide signal plainly shows it.
     std::vector<std::int32_t> delay_samples;

@@ -80,3 +80,25 @@ def record(stem, samples, array, rate_hz=RATE_HZ, scale=0.002):
 
 def miss_deg(found_deg, true_deg):
     return (np.asarray(found_deg) - true_deg + 180) % 360 - 180
+
+
+def wide_bound_deg2(positions_m, movable, azimuths_deg, snr_db, centre_hz, rate_hz, count):
+    """The stochastic Cramer-Rao bound on each azimuth, summed over frequency (Stoica and Nehorai).
+
+    The movable antennas' x and y are unknown too, and so are the sources' covariances.
+    """
+    frequencies_hz = centre_hz + rate_hz * (np.arange(32) - 15.5) / 32
+    angles, power = np.radians(azimuths_deg), 10 ** (snr_db / 10)
+    toward, across = (np.array([np.cos(angles + t), np.sin(angles + t)]) for t in (0, np.pi / 2))
+    channels, sources = np.eye(len(positions_m)), np.eye(len(angles))
+    paths = [(positions_m[:, :2] @ across) * pick for pick in sources]
+    paths += [np.outer(channels[m], toward[axis]) for m in movable for axis in (0, 1)]
+    information = 0
+    for wavenumber in 2 * np.pi * frequencies_hz / C:
+        A = np.exp(1j * wavenumber * positions_m[:, :2] @ toward)
+        D = 1j * wavenumber * np.array(paths) * A
+        outside = channels - A @ np.linalg.pinv(A)
+        weight = power**2 * A.conj().T @ np.linalg.solve(power * A @ A.conj().T + channels, A)
+        terms = np.einsum("imk,mn,jnl,lk->ij", D.conj(), outside, D, weight, optimize=True)
+        information = information + 2 * count / 32 * terms.real
+    return np.degrees(1) ** 2 * np.linalg.inv(information).diagonal()[: len(angles)]

@@ -68,9 +68,9 @@ class band_covariance(gr.hier_block2):
         rate_hz = sample_rate_hz or _USUAL_RATE_HZ
         if snapshots is None:
             snapshots = max(round(INTERVAL_S * rate_hz), LEAST_LENGTH)
-        self.snapshots = checks.whole("snapshots", snapshots, LEAST_LENGTH, 2**53)
+        snapshots = checks.whole("snapshots", snapshots, LEAST_LENGTH, 2**53)
         splitter = BandSplitter(array, rate_hz, bands, keep_dc=bool(keep_dc))
-        layout = splitter.layout(self.snapshots, rate_hz)
+        layout = splitter.layout(snapshots, rate_hz)
         super().__init__(
             "band_covariance",
             gr.io_signature(array.channels, array.channels, gr.sizeof_gr_complex),
@@ -88,7 +88,7 @@ class band_covariance(gr.hier_block2):
         self.msg_connect(self._splitter, "rf_spectrum", self, "rf_spectrum")
 
     @property
-    def bands(self) -> Bands:
+    def bands(self) -> str | list[tuple[float, float]] | None:
         """As last set."""
         return self._splitter.wanted
 
@@ -102,9 +102,9 @@ class band_covariance(gr.hier_block2):
         """The newest radio frequencies, ascending, and the power at each in dB of full scale."""
         return self._splitter.spectrum
 
-    @property
-    def samples_read(self) -> int:
-        return int(self._bins.nitems_read(0))
+    def nitems_read(self, channel: int) -> int:
+        """As for a block that is not hierarchical."""
+        return int(self._bins.nitems_read(channel))
 
     def set_bands(self, bands: Bands) -> None:
         """From the next frame on. Raises ValueError, and changes nothing, if they do not fit."""
@@ -248,8 +248,7 @@ def _described(shared: Any, frame: BandFrame) -> Any:
 def _bands_in(message: Any) -> Bands:
     """The symbol ``auto`` or ``all``, or a message with ``offset_hz`` and ``bandwidth_hz``."""
     if pmt.is_symbol(message):
-        word = pmt.symbol_to_string(message)
-        return None if word == "all" else word
+        return str(pmt.symbol_to_string(message))
     fields = from_pmt(message)
     if not {"offset_hz", "bandwidth_hz"} <= fields.keys():
         raise ValueError("it needs offset_hz and bandwidth_hz")

@@ -74,7 +74,8 @@ class FrameQueue:
     ) -> Iterator[tuple[np.ndarray, Frame, list[gr.tag_t], int]]:
         """At most `room` frames, for about `BATCH_S`. Consume `consumed` items afterwards.
 
-        Each comes as its matrix, its place, its recorded moves, and the samples queued behind it.
+        Each comes as its matrix, its place, the tags that change the array, and the samples
+        queued behind it.
         """
         matrices, reader = items.reshape(-1, *self._shape), self._reader
         first, available = self._block.nitems_read(0), len(matrices)
@@ -97,7 +98,7 @@ class FrameQueue:
             matrix, frame = self._combine(matrices[done : done + size], frame)
             self.consumed, room = done + size, room - 1
             queued = (available - self.consumed) * frame.step
-            yield matrix, frame, reader.recorded_moves(first + done), queued
+            yield matrix, frame, reader.changes(first + done), queued
             now_s = time.monotonic()
             self._sizer.add_cost(now_s - began_s)
             began_s = now_s

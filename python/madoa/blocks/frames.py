@@ -32,6 +32,7 @@ from .messages import from_pmt
 
 FRAME_TAG = pmt.intern("madoa_frame")
 MOTION_TAG = pmt.intern("madoa_motion")
+CHANNEL_ERROR_TAG = pmt.intern("madoa_channel_error")
 BAND_KEY = pmt.intern("band")
 
 
@@ -109,7 +110,7 @@ class FrameReader:
         self._item = 0
         self._frame = Frame(0, snapshots, snapshots, snapshots, snapshots)
         self._ahead: deque[tuple[int, Frame]] = deque()
-        self._moves: deque[gr.tag_t] = deque()
+        self._changes: deque[gr.tag_t] = deque()
         self._read_to = 0
 
     def read_tags(self, block: gr.basic_block, first: int, end: int) -> None:
@@ -119,14 +120,14 @@ class FrameReader:
         for tag in sorted(tags, key=lambda tag: tag.offset):
             if pmt.eq(tag.key, FRAME_TAG):
                 self._ahead.append((tag.offset, Frame.read(tag.value)))
-            elif pmt.eq(tag.key, MOTION_TAG):
-                self._moves.append(tag)
+            elif pmt.eq(tag.key, MOTION_TAG) or pmt.eq(tag.key, CHANNEL_ERROR_TAG):
+                self._changes.append(tag)
 
-    def recorded_moves(self, item: int) -> list[gr.tag_t]:
-        """A replay's ``madoa_motion`` tags, up to those of `item`. Each is given once."""
+    def changes(self, item: int) -> list[gr.tag_t]:
+        """The tags of recorded moves and of new calibrations, up to `item`. Each is given once."""
         due = []
-        while self._moves and self._moves[0].offset <= item:
-            due.append(self._moves.popleft())
+        while self._changes and self._changes[0].offset <= item:
+            due.append(self._changes.popleft())
         return due
 
     def frame(self, item: int) -> Frame:
@@ -142,7 +143,7 @@ class FrameReader:
 
     def unbroken(self, item: int, most: int) -> int:
         """How many frames from `item` on may be merged, up to `most`. Call `frame` first."""
-        most = next((min(most, t.offset - item) for t in self._moves if t.offset > item), most)
+        most = next((min(most, t.offset - item) for t in self._changes if t.offset > item), most)
         for tagged, frame in self._ahead:
             if tagged >= item + most:
                 break

@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
+from ..channels.calibration import with_channel_error
 from ..io import atomic
 from ..io.atomic import PathLike
 from ..io.config.array_file import as_array
@@ -20,8 +22,8 @@ from ..tracking.settling import SettlingCheck, StreamClock
 from ..tracking.stream_estimator import Settings, StreamEstimator
 from ..tracking.tracker import Tracker
 from .frame_queue import FrameQueue
-from .frames import Frame
-from .messages import to_pmt
+from .frames import MOTION_TAG, Frame
+from .messages import from_pmt, to_pmt
 from .motion_ports import MotionPorts
 from .ports import ThrottledLog, input_port, output_port
 from .result_ports import ResultPorts
@@ -86,7 +88,7 @@ class selfcal_music(gr.basic_block):
         self._offset_hz = checks.real("frequency_offset_hz", frequency_offset_hz)
         self._settings = Settings(sources, method, azimuth_deg, elevation_deg, bool(track))
         self._settings.sector(array)
-        self._state_path = state_path
+        self._stated_array, self._state_path = array, state_path
         tracker = _tracker(array, self._settings, state_path)
         self._estimator = StreamEstimator(tracker, self._settings)
         spectra = [(np.float32, (self._points,))] if self._points else None
@@ -151,9 +153,12 @@ class selfcal_music(gr.basic_block):
             return 0
         arrived_s, made = time.monotonic(), 0
         room = len(outputs[0] if self._points else inputs[0])
-        for R, frame, recorded_moves, queued_samples in self._queue.take(inputs[0], room):
-            for tag in recorded_moves:
-                self._moves.on_recorded_move(tag, frame)
+        for R, frame, changes, queued_samples in self._queue.take(inputs[0], room):
+            for tag in changes:
+                if pmt.eq(tag.key, MOTION_TAG):
+                    self._moves.on_recorded_move(tag, frame)
+                else:
+                    self._on_calibration(tag.value)
             try:
                 frequency_hz = frame.frequency_hz and frame.frequency_hz + self._offset_hz
                 self._moves.advance(frame, frequency_hz, arrived_s, queued_samples)
@@ -178,6 +183,17 @@ class selfcal_music(gr.basic_block):
 
     def _on_motion(self, message: Any) -> None:
         self._moves.on_motion(message)
+
+    def _on_calibration(self, value: Any) -> None:
+        try:
+            fields = from_pmt(value)
+            names = "phase_std_deg", "gain_std_db"
+            errors = [
+                checks.real(name, fields[name], 0) if name in fields else None for name in names
+            ]
+            self._estimator.allow_for_channels(with_channel_error(self._stated_array, *errors))
+        except ValueError as error:
+            self._skipped.add(f"madoa_channel_error tag ignored: {error}")
 
     def _estimate(self, R: np.ndarray, frame: Frame, arrived_s: float) -> FrameResult | None:
         estimator = self._estimator

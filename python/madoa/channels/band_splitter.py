@@ -12,11 +12,13 @@ from .bands import AUTO, MOST_BANDS, Band, BandFrame, Bands, checked_bands
 from .bins import BinLayout, BinSums, Interval, unpack
 from .signal_detection import find_signals
 from .squelch import Burst, Squelch, snr_db
-from .subbands import MOST_SUBBANDS, Subbands, split
+from .subbands import Subbands, split
 
 # Ten bins to a channel of 12.5 kHz, the narrowest in wide use, part it from its neighbours.
 _BIN_HZ = 1250.0
 _BINS_PER_BAND = 8
+# With no signals to part, shorter transforms do, and lose under a tenth at the ends of a frame.
+_WHOLE_BAND_TRANSFORMS, _LEAST_WHOLE_BAND_BINS = 64, 32
 # A band narrower than this share of a bin is refused: most of what it gave would lie outside it.
 _LEAST_BAND_BINS = 0.5
 # A signal that was found keeps its number through this much silence.
@@ -79,8 +81,10 @@ class BandSplitter:
         """Bins that suit the bands, for frames of `length` samples."""
         bin_hz = _BIN_HZ
         if self.bands is None:
-            # Shorter transforms lose less at the ends of a frame, and tell the frequency less well.
-            bin_hz = rate_hz / min(4 * MOST_SUBBANDS, max(length // 128, min(length // 32, 64), 1))
+            transforms = length // _WHOLE_BAND_TRANSFORMS
+            bin_hz = min(
+                max(bin_hz, rate_hz / max(transforms, 1)), rate_hz / _LEAST_WHOLE_BAND_BINS
+            )
         elif not isinstance(self.bands, str):
             bin_hz = min(bin_hz, *(width_hz / _BINS_PER_BAND for _, width_hz in self.bands))
         layout = BinLayout.choose(self.array.channels, length, rate_hz, bin_hz)

@@ -8,10 +8,10 @@ import numpy as np
 from ..model import checks
 from .subbands import Subbands
 
-AUTO = "auto"
+AUTO, ALL = "auto", "all"
 MOST_BANDS = 256
 
-# "auto", pairs of offset and bandwidth in hertz, or None for all that the stream holds.
+# "auto", pairs of offset and bandwidth in hertz, or None or "all" for all that the stream holds.
 Bands = str | Sequence[Sequence[float]] | None
 
 
@@ -52,8 +52,8 @@ class BandFrame:
 
 def checked_bands(bands: Bands, rate_hz: float) -> str | list[tuple[float, float]] | None:
     """The bands in their working type. One pair may stand for a list of one."""
-    if bands is None or (isinstance(bands, str) and bands.strip().lower() == AUTO):
-        return bands and AUTO
+    if bands is None or (isinstance(bands, str) and bands.lower() in (AUTO, ALL)):
+        return AUTO if bands and str(bands).lower() == AUTO else None
     try:
         pairs = np.array(list(bands) if isinstance(bands, Iterable) else bands, float, ndmin=2)
     except (TypeError, ValueError):

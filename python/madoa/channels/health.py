@@ -1,7 +1,8 @@
 """What is wrong with the channels, in words: the same for a radio and for a recording."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,9 +10,20 @@ from scipy import special
 from ..model.array import SPEED_OF_LIGHT_M_S, Array
 
 # Live, DC is mentioned from this level over the rest; below it, it would hardly pass for a source.
-NOTABLE_DC_DB = -20.0
+_NOTABLE_DC_DB = -20.0
 # The mean of this many blocks is tested against their scatter, which holds for any spectrum.
 _DC_BLOCKS, _LEAST_BLOCK, _DC_CHANCE = 32, 8, 1e-6
+
+
+def health_notes(fields: Mapping[str, Any], array: Array, rate_hz: float | None) -> tuple[str, ...]:
+    """Of a ``health`` message."""
+    dc_db, clipping = float(np.median(fields["dc_db"])), fields["clipping_channels"].tolist()
+    notes = (
+        dc_note(dc_db, "set remove_dc: false") if dc_db > _NOTABLE_DC_DB else None,
+        clipping_note(clipping) if clipping else None,
+        delay_note(fields["delay_samples"].tolist(), array, rate_hz),
+    )
+    return tuple(filter(None, notes))
 
 
 def steady_dc(samples: np.ndarray) -> np.ndarray | None:

@@ -131,13 +131,15 @@ def _slices_on(
     interval: Interval, bins: slice, least_snr_db: float | None, is_open: bool
 ) -> np.ndarray:
     """Runs of slices above the noise, of which one is far above it, or which go on from before."""
-    channels, width = interval.layout.channels, bins.stop - bins.start
+    channels, power = interval.layout.channels, interval.power[bins].astype(float)
     packed = interval.packed[:, :, bins].sum(axis=2, dtype=float)
     total = interval.snapshots.sum()
     weights, noise = _strongest_beam(interval.snapshots @ packed / total)
     if not noise > 0:
         return np.zeros(len(packed), bool)
     level = packed @ weights / noise
+    # Noise that fills only a part of the band fluctuates as that many bins would.
+    width = power.sum() ** 2 / (power @ power)
     snapshots = width * interval.snapshots.min()
     # On noise, the strongest beam has this much more than its share (Marchenko and Pastur).
     bias = (1 + math.sqrt(channels / (width * total))) ** 2

@@ -14,7 +14,7 @@ from scipy import special
 from ..model.array import SPEED_OF_LIGHT_M_S, Array
 from .bins import BinSums, Interval, beam_weights, unpack
 
-MOST_SUBBANDS = 64
+_MOST_SUBBANDS = 64
 # A whole stream is wide if one steering vector leaves this share unexplained (-35 dB), or if its
 # edges differ so much from its middle that a direction could be off by a third of a degree.
 _WIDE_SPREAD, _WIDE_SHARE = 3e-4, 0.01
@@ -57,7 +57,7 @@ def split(sums: BinSums, interval: Interval, array: Array) -> Subbands:
     count = min(
         math.ceil(math.sqrt(_spread(array, width * interval.bin_hz) / allowed)),
         int(sums.snapshots.sum() / (_LEAST_SNAPSHOTS_PER_CHANNEL * channels)),
-        MOST_SUBBANDS,
+        _MOST_SUBBANDS,
         width,
     )
     if count < 2 or _is_alike_throughout(sums):

@@ -20,6 +20,7 @@ from ..io.samples import framing
 from ..io.samples.framing import Advance, Run
 from ..io.samples.recording import Capture, Recording
 from ..io.samples.sample_files import Covariances
+from ..io.sigmf.dataset import naming_file
 from ..model.array import Array, check_array
 from .input_health import InputHealth, without_dc
 from .sample_flags import open_input
@@ -120,6 +121,8 @@ def open_recording(args: Namespace, files: ExitStack) -> Input:
     recording = health.watching_aligned(recording)
     tuned_hz = runs[0][0].frequency_hz
     if given and tuned_hz and abs(tuned_hz / given.frequency_hz - 1) > 0.01:
+        with naming_file(recording.name):
+            given.replace(frequency_hz=tuned_hz)  # It refuses megahertz typed for hertz.
         warnings.warn(
             f"{args.array} says {given.frequency_hz / 1e6:g} MHz, but the recording was made at "
             f"{tuned_hz / 1e6:g} MHz; the wavelength follows the recording",

@@ -9,11 +9,12 @@ from gnuradio import gr
 
 from ..blocks.actuator_block import actuator_block
 from ..blocks.ape_publisher import ape_publisher
-from ..blocks.covariance_accumulator import covariance_accumulator
+from ..blocks.band_covariance import band_covariance
 from ..blocks.selfcal_music import selfcal_music
 from ..io.config.live_file import LiveFile
 from ..tracking.frame_result import FrameResult
 from .commands import Commands, actuator_commands, receiver_commands
+from .covariances import BAND_USAGE, FRAME_KEYS, covariance_block, typed_bands
 from .motors import make_actuator, make_publisher
 from .receiver import Receiver
 from .recorder import Recorder
@@ -21,7 +22,6 @@ from .status import MotorStatus, StationStatus
 
 # The default frame: as often as a person can follow, and long enough for a sound covariance.
 _FRAMES_PER_S, _LEAST_SNAPSHOTS, _SNAPSHOTS_WITHOUT_RATE = 20, 256, 65536
-_FRAME = ("snapshots", "overlap", "forgetting")
 # heimdall sends about half a second of samples at a time, and holds a few such frames.
 _KRAKEN_LATENCY_S = 2.0
 
@@ -53,6 +53,11 @@ class Flowgraph(gr.top_block):
                 self.msg_connect(self.actuator, "motion", listener, "motion")
 
     def status(self) -> StationStatus:
+        of_bands: dict[str, Any] = {}
+        if isinstance(block := self.accumulator, band_covariance):
+            of_bands = {"rf_spectrum": block.rf_spectrum, "bands": block.bands}
+            if block.problem:
+                of_bands |= {"problem": block.problem, "cause": block.problem}
         return StationStatus.of(
             self.receiver,
             array=self.estimator.array,
@@ -60,13 +65,14 @@ class Flowgraph(gr.top_block):
             motors=MotorStatus.of(self.actuator, self.publisher) if self.actuator else None,
             recording=self.recorder.name if self.recorder else None,
             recording_error=self.recorder.sink.error if self.recorder else None,
-            rf_spectrum=None,
-            bands=None,
+            **of_bands,
         )
 
     def commands(self) -> Commands:
         """Those that these blocks can obey."""
         commands = receiver_commands(self.receiver)
+        if isinstance(block := self.accumulator, band_covariance):
+            commands[BAND_USAGE] = lambda text: block.set_bands(typed_bands(text))
         if self.actuator and self.publisher:
             commands |= actuator_commands(self.actuator) | {"reset": self.publisher.reset}
         if self.recorder:
@@ -102,13 +108,13 @@ class Flowgraph(gr.top_block):
         options: dict[str, Any] = {"when_behind": "wait" if kind == "sigmf" else "merge"}
         if kind == "kraken":
             options["latency_s"] = _KRAKEN_LATENCY_S
-        options |= part.without(_FRAME)
+        options |= part.without(FRAME_KEYS)
+        self._snapshots = part.options.get("snapshots", snapshots)
+        self.accumulator = covariance_block(live, self.receiver, self._snapshots)
+        # Bands give an item each, so their count sets no limit to the estimator's queue.
+        if rate_hz and not isinstance(self.accumulator, band_covariance):
+            options["frames_per_s"] = rate_hz / (self._snapshots - part.options.get("overlap", 0))
         with part.blame():
-            frame = {"snapshots": snapshots} | part.only(_FRAME)
-            self._snapshots = frame["snapshots"]
-            self.accumulator = covariance_accumulator(array.channels, **frame)
-            if rate_hz:
-                options["frames_per_s"] = rate_hz / (frame["snapshots"] - frame.get("overlap", 0))
             self.estimator = selfcal_music(array, **options)
         self.receiver.feed(self.accumulator)
         self.connect(self.accumulator, self.estimator)

@@ -1,9 +1,10 @@
 """A live file's source and channel calibration: the samples that everything else takes."""
 
 import weakref
+from dataclasses import replace
 from typing import Any
 
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from ..blocks.band_filter import band_filter
 from ..blocks.channel_calibration import channel_calibration
@@ -11,8 +12,10 @@ from ..blocks.health import Health
 from ..blocks.messages import from_pmt
 from ..blocks.ports import input_port
 from ..channels.calibration import allowing_for_pilot
+from ..channels.health import health_notes
 from ..io.config.calibration_file import load_calibration
 from ..io.config.live_file import LiveFile, Part
+from ..model.array import Array
 from .sources import open_source
 
 
@@ -33,8 +36,10 @@ class Receiver:
         if method and _rests_on_pilot(method, live.array.channels):
             self.array = allowing_for_pilot(live.array)
         self.source, self.sample_rate_hz = open_source(live)
-        self._last_block = self.source
-        self._health = _HealthSink()
+        self._streams = [(self.source, m) for m in range(self.array.channels)]
+        if live.swap_iq:
+            self._add_swap()
+        self._health = _HealthSink(self.array, self.sample_rate_hz)
         self.calibration = self._add_calibration(method) if method else None
         if live.band:
             self._add_band(live.band)
@@ -55,8 +60,19 @@ class Receiver:
 
     def feed(self, block: Any) -> None:
         """Connect the M streams to this block."""
-        for m in range(self.array.channels):
-            self._graph.connect((self._last_block, m), (block, m))
+        for m, stream in enumerate(self._streams):
+            self._graph.connect(stream, (block, m))
+
+    def _insert(self, block: Any) -> None:
+        self.feed(block)
+        self._streams = [(block, m) for m in range(self.array.channels)]
+
+    def _add_swap(self) -> None:
+        """Swapping I and Q is conjugation, apart from a phase that all channels share."""
+        swaps = [(blocks.conjugate_cc(), 0) for _ in self._streams]
+        for stream, swap in zip(self._streams, swaps, strict=True):
+            self._graph.connect(stream, swap)
+        self._streams = swaps
 
     def _calibration_part(self) -> Part | None:
         source, part = self._live.source, self._live.calibration
@@ -79,8 +95,7 @@ class Receiver:
     def _add_calibration(self, part: Part) -> channel_calibration:
         with part.blame():
             block = channel_calibration(self.array, part.kind, **part.options)
-        self.feed(block)
-        self._last_block = block
+        self._insert(block)
         self._graph.msg_connect(block, "health", self._health, "in")
         if self._live.source.kind == "soapy":
             self._graph.msg_connect(block, "reference", self.source, "command")
@@ -91,8 +106,8 @@ class Receiver:
             if self.sample_rate_hz is None:
                 raise ValueError("a filter needs the source's sample_rate_hz; state it there")
             band = band_filter(self.array.channels, self.sample_rate_hz, **part.options)
-        self.feed(band)
-        self._last_block, self.sample_rate_hz = band, band.sample_rate_hz
+        self._insert(band)
+        self.sample_rate_hz = band.sample_rate_hz
 
 
 def _rests_on_pilot(part: Part, channels: int) -> bool:
@@ -102,10 +117,12 @@ def _rests_on_pilot(part: Part, channels: int) -> bool:
 
 
 class _HealthSink(gr.basic_block):
-    def __init__(self) -> None:
+    def __init__(self, array: Array, rate_hz: float | None) -> None:
         gr.basic_block.__init__(self, "health_sink", None, None)
-        self.latest = Health()
+        self.latest, self._array, self._rate_hz = Health(), array, rate_hz
         input_port(self, "in", self._keep)
 
     def _keep(self, message: Any) -> None:
-        self.latest = Health.read(from_pmt(message))
+        fields = from_pmt(message)
+        notes = health_notes(fields, self._array, self._rate_hz)
+        self.latest = replace(Health.read(fields), notes=notes)

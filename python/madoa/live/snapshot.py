@@ -34,4 +34,4 @@ def snapshot(live: LiveFile, count: int, reference: bool) -> tuple[np.ndarray, f
         top.stop()
         waiter.join()
     samples = np.array([sink.data() for sink in sinks], np.complex64)
-    return samples, radio.frequency_hz, radio.sample_rate_hz
+    return samples.conj() if live.swap_iq else samples, radio.frequency_hz, radio.sample_rate_hz

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ...channels.bands import ALL, AUTO, Bands
 from ...channels.calibration_routine import METHODS as CALIBRATIONS
 from ...estimation.estimator import METHODS
 from ...location.pose import FORWARD_AZIMUTH_DEG
@@ -29,6 +30,7 @@ _KEYS = (
     "forward_azimuth_deg",
     "location",
     "source",
+    "swap_iq",
     "band",
     "calibration",
     "estimator",
@@ -66,6 +68,9 @@ class LiveFile:
     outputs: Part
     forward_azimuth_deg: float = FORWARD_AZIMUTH_DEG
     location: LocationSection | None = None
+    # ``band`` as a list, ``auto`` or ``all``. As one mapping it is `band`, a filter on the streams.
+    bands: Part | None = None
+    swap_iq: bool = False
 
     @property
     def web(self) -> WebSection | None:
@@ -126,6 +131,10 @@ def _sources(value: Value) -> int | None:
     return None if value.text().lower() == "auto" else value.whole(1, MAX_CHANNELS)
 
 
+def _squelch(value: Value) -> float | None:
+    return None if value.text().lower() == AUTO else value.quantity(units.DECIBELS)
+
+
 def _axes(value: Value) -> str | dict[int, str]:
     letters = ("x", "y", "xy")
     if not value.is_section:
@@ -174,6 +183,7 @@ _ESTIMATOR: Readers = {
     "snapshots": _samples,
     "overlap": _samples,
     "forgetting": Value.number,
+    "squelch_db": _squelch,
     "sources": _sources,
     "method": lambda value: value.choice(METHODS),
     "azimuth_deg": _range,
@@ -217,18 +227,31 @@ def load_live(path: PathLike) -> LiveFile:
         calibration = _part_of_kind(top["calibration"], "method", methods)
     if "actuator" in top:
         actuator = _part_of_kind(top["actuator"], "kind", _actuators(array))
+    is_filter = "band" in top and top["band"].is_section
     return LiveFile(
         array,
         top["heading_deg"].quantity(units.ANGLE) if "heading_deg" in top else None,
         source,
-        _part("band", top["band"].section(_BAND), _BAND) if "band" in top else None,
+        _part("band", top["band"].section(_BAND), _BAND) if is_filter else None,
         calibration,
         _part("estimator", top.get("estimator").section(_ESTIMATOR), _ESTIMATOR),
         actuator,
         _part("outputs", top.get("outputs").section(_OUTPUTS), _OUTPUTS),
         top.get("forward_azimuth_deg", FORWARD_AZIMUTH_DEG).quantity(units.ANGLE),
         location_from(top["location"]) if "location" in top else None,
+        _bands(top["band"]) if "band" in top and not is_filter else None,
+        top.get("swap_iq", False).flag(),
     )
+
+
+def _bands(value: Value) -> Part:
+    bands: Bands
+    if value.is_list:
+        each = (_part("band", item.section(_BAND), _BAND).options for item in value.items())
+        bands = [(band.get("offset_hz", 0.0), band["bandwidth_hz"]) for band in each]
+    else:
+        bands = AUTO if value.choice((AUTO, ALL)) == AUTO else None
+    return Part("bands", {"bands": bands}, value.blame)
 
 
 def _array(top: Section, source: Part) -> Array:
