@@ -12,20 +12,29 @@ parameters:
     label: Step (m)
     dtype: real
     default: 0.25e-3
+    hide: part
 -   id: backlash_m
     label: Backlash (m)
     dtype: real
     default: 2.5e-3
+    hide: part
 -   id: scale_error
     label: Scale Error
     dtype: real
     default: '0.1'
+    hide: part
 -   id: speed_m_s
     label: Speed (m/s)
     dtype: real
     default: '0.05'
+    hide: part
 -   id: missed_steps
     label: Missed Steps
+    dtype: real
+    default: '0'
+    hide: part
+-   id: skew_deg
+    label: Skew (deg)
     dtype: real
     default: '0'
     hide: part
@@ -78,6 +87,7 @@ asserts:
 - ${ 0 <= scale_error <= 0.9 }
 - ${ 0 <= missed_steps <= 1 and (step_m > 0 or missed_steps == 0) }
 - ${ travel_m is None or travel_m > 0 }
+- ${ -45 <= skew_deg <= 45 }
 - ${ seed >= 0 and timeout_s > 0 }
 
 templates:
@@ -90,6 +100,7 @@ templates:
             scale_error=${scale_error},
             speed_m_s=${speed_m_s},
             missed_steps=${missed_steps},
+            skew_deg=${skew_deg},
             travel_m=${travel_m or None},
             axes=${axes},
             seed=${seed},
@@ -107,6 +118,7 @@ documentation: |-
     Scale Error: each axis goes this share too far or too short; the seed decides which.
     Speed: of each axis, by the computer's clock.
     Missed Steps: the chance that a step is lost.
+    Skew: the rails' angle from the array's axes, counterclockwise.
     Travel: how far each axis can go either way. None is 10 wavelengths.
     Axes: those with motors, or a dictionary such as {7: "x", 8: "xy"}.
 

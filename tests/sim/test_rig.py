@@ -36,3 +36,9 @@ def test_missed_steps_shorten_the_move_but_not_the_count():
     rig = Rig(100, step_m=0.001, missed_steps=0.1)
     assert go(rig, 1.0, 100).mean() == pytest.approx(0.9, abs=0.003)
     assert rig.commanded_m == pytest.approx(1.0)
+
+
+def test_a_skewed_rail_turns_every_move_counterclockwise():
+    rig = Rig(1, skew_deg=30)
+    rig.command(np.array([[0.2, 0.0]]))
+    assert rig.advance(100)[0] == pytest.approx([0.2 * 0.75**0.5, 0.1])

@@ -29,6 +29,7 @@ class sim_actuator(actuator_block):
         missed_steps: the chance that a step is lost.
         travel_m: how far each axis can go either way. Default: 10 wavelengths.
         axes: "x", "y" or "xy", or a mapping of antennas to those.
+        skew_deg: the rails' angle from the array's axes, counterclockwise.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class sim_actuator(actuator_block):
         seed: int = 0,
         armed: bool = True,
         timeout_s: float = 30.0,
+        skew_deg: float = 0.0,
     ) -> None:
         array = as_array(array)
         rig = Rig(
@@ -55,6 +57,7 @@ class sim_actuator(actuator_block):
             speed_m_s=speed_m_s,
             missed_steps=missed_steps,
             seed=seed,
+            skew_deg=skew_deg,
         )
         if travel_m is None:
             travel_m = 10 * array.wavelength_m

@@ -23,7 +23,7 @@ from .status import MotorStatus, StationStatus
 # The default frame: as often as a person can follow, and long enough for a sound covariance.
 _FRAMES_PER_S, _LEAST_SNAPSHOTS, _SNAPSHOTS_WITHOUT_RATE = 20, 256, 65536
 # heimdall sends about half a second of samples at a time, and holds a few such frames.
-_KRAKEN_LATENCY_S = 2.0
+KRAKEN_LATENCY_S = 2.0
 
 
 class Flowgraph(gr.top_block):
@@ -107,7 +107,7 @@ class Flowgraph(gr.top_block):
         kind = live.source.kind
         options: dict[str, Any] = {"when_behind": "wait" if kind == "sigmf" else "merge"}
         if kind == "kraken":
-            options["latency_s"] = _KRAKEN_LATENCY_S
+            options["latency_s"] = KRAKEN_LATENCY_S
         options |= part.without(FRAME_KEYS)
         self._snapshots = part.options.get("snapshots", snapshots)
         self.accumulator = covariance_block(live, self.receiver, self._snapshots)

@@ -10,6 +10,7 @@ from ..control.policy import motor_mask
 from ..io.config.live_file import LiveFile, Part
 from ..model.array import Array
 from .receiver import Receiver
+from .simulated_moves import MoveRelay, displacer
 
 _POLICY = ("gain", "dead_band_m", "significance", "frames", "max_step_m", "min_spacing_m")
 _LIMITS = ("travel_m", "axes")
@@ -22,7 +23,10 @@ def make_actuator(graph: gr.top_block, live: LiveFile, receiver: Receiver) -> ac
     with part.blame():
         if live.source.kind == "sigmf":
             raise ValueError("a recording cannot show what a move does; remove the actuator")
-        if (part.kind == "simulated") != (live.source.kind == "simulator"):
+        if part.kind == "own":
+            raise ValueError("the kind own is for madoa sweep --actuator")
+        displace = displacer(live, receiver)
+        if displace is None if part.kind == "simulated" else live.source.kind == "simulator":
             raise ValueError("a simulated actuator and a simulator go only with each other")
         if not array.movable:
             raise ValueError(
@@ -34,7 +38,12 @@ def make_actuator(graph: gr.top_block, live: LiveFile, receiver: Receiver) -> ac
         if part.kind == "grbl":
             return grbl_actuator(array, **part.without([*_POLICY, *_LIMITS]))
         actuator = sim_actuator(array, **part.without(_POLICY))
-    graph.msg_connect(actuator, "move", receiver.source, "move")
+    if live.source.kind == "simulator":
+        graph.msg_connect(actuator, "move", receiver.source, "move")
+    elif displace:
+        # The flowgraph does not keep a Python block alive.
+        actuator._relay = MoveRelay(displace)
+        graph.msg_connect(actuator, "move", actuator._relay, "move")
     return actuator
 
 

@@ -15,6 +15,7 @@ class Rig:
         scale_error: each axis goes this share too far or too short; the seed decides which.
         speed_m_s: each axis's speed.
         missed_steps: the chance that a step is lost.
+        skew_deg: the rails' angle from the array's axes, counterclockwise.
     """
 
     def __init__(
@@ -27,6 +28,7 @@ class Rig:
         speed_m_s: float = 0.05,
         missed_steps: float = 0.0,
         seed: int = 0,
+        skew_deg: float = 0.0,
     ) -> None:
         self.step_m = checks.real("step_m", step_m, 0)
         self._backlash_m = checks.real("backlash_m", backlash_m, 0)
@@ -35,6 +37,8 @@ class Rig:
         if self._missed and not self.step_m:
             raise ValueError("missed_steps needs steps to miss; set step_m above zero")
         self._random = np.random.default_rng([checks.whole("seed", seed, 0), *b"rig"])
+        skew = np.radians(checks.real("skew_deg", skew_deg, -45, 45))
+        self._rails = np.array([[np.cos(skew), np.sin(skew)], [-np.sin(skew), np.cos(skew)]])
         shape = (channels, 2)
         signs = self._random.choice([-1, 1], shape)
         self._scale = 1 + checks.real("scale_error", scale_error, 0, 0.9) * signs
@@ -65,7 +69,7 @@ class Rig:
         self.commanded_m += turned_m
         pushed_m = self._slack_m + turned_m * (1 - self._loss) * self._scale
         self._slack_m = np.clip(pushed_m, 0, self._backlash_m)
-        return pushed_m - self._slack_m
+        return (pushed_m - self._slack_m) @ self._rails
 
     def stop(self) -> None:
         self._left_m[:] = 0

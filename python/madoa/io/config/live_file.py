@@ -18,6 +18,7 @@ from .array_file import array_from
 from .document import Section, Value
 from .location_section import LocationSection, location_from, zeromq_address
 from .scene_file import scene_from
+from .sweep_section import sweep_readers
 from .web_section import WebSection, web_from
 
 FORMAT = 2
@@ -35,6 +36,7 @@ _KEYS = (
     "calibration",
     "estimator",
     "actuator",
+    "sweep",
     "outputs",
 )
 
@@ -71,6 +73,7 @@ class LiveFile:
     # ``band`` as a list, ``auto`` or ``all``. As one mapping it is `band`, a filter on the streams.
     bands: Part | None = None
     swap_iq: bool = False
+    sweep: Part | None = None
 
     @property
     def web(self) -> WebSection | None:
@@ -119,7 +122,12 @@ def _arguments(value: Value) -> str:
         text = ",".join(f"{key}={entry.text()}" for key, entry in entries.items())
     else:
         text = value.text()
-    return re.sub(r"(?i)(?:^|(?<=,))\s*driver\s*=", "driver=", text)
+    text = re.sub(r"(?i)(?:^|(?<=,))\s*driver\s*=", "driver=", text)
+    if "driver=madoa_sim" not in text.replace(" ", ""):
+        return text
+    # Like every file's name, that of the simulated radio's array is relative to this file.
+    named = r"(?i)(?:^|(?<=,))\s*array\s*=\s*([^,]*)"
+    return re.sub(named, lambda match: f"array={value.file.parent / match[1]}", text)
 
 
 def _samples(value: Value) -> int:
@@ -228,6 +236,10 @@ def load_live(path: PathLike) -> LiveFile:
     if "actuator" in top:
         actuator = _part_of_kind(top["actuator"], "kind", _actuators(array))
     is_filter = "band" in top and top["band"].is_section
+    sweep = None
+    if "sweep" in top:
+        readers = sweep_readers(array.wavelength_m)
+        sweep = _part("sweep", top["sweep"].section(readers), readers)
     return LiveFile(
         array,
         top["heading_deg"].quantity(units.ANGLE) if "heading_deg" in top else None,
@@ -241,6 +253,7 @@ def load_live(path: PathLike) -> LiveFile:
         location_from(top["location"]) if "location" in top else None,
         _bands(top["band"]) if "band" in top and not is_filter else None,
         top.get("swap_iq", False).flag(),
+        sweep,
     )
 
 
@@ -275,9 +288,14 @@ def _actuators(array: Array) -> dict[str, Readers]:
     rig: Readers = {
         **dict.fromkeys(("step_m", "backlash_m"), length),
         **dict.fromkeys(("scale_error", "missed_steps"), Value.number),
+        "skew_deg": _in(units.ANGLE),
         "speed_m_s": _in(units.SPEED),
     }
-    return {"grbl": {**shared, "file": Value.existing_path}, "simulated": {**shared, **rig}}
+    return {
+        "grbl": {**shared, "file": Value.existing_path},
+        "simulated": {**shared, **rig},
+        "own": shared,
+    }
 
 
 def _part_of_kind(value: Value, key: str, kinds: Mapping[str, Readers]) -> Part:

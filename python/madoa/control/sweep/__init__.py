@@ -1,0 +1,1 @@
+"""Sweeps: one antenna steps through stops, and all of them are fitted together."""
