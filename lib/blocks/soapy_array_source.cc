@@ -117,6 +117,7 @@ public:
         return published().counts.named();
     }
     std::string problem() const override { return published().problem; }
+    std::string suspected_cause() const override { return published().suspected_cause; }
 
     bool stop() override
     {
@@ -170,7 +171,7 @@ private:
         double frequency_hz;
         std::vector<double> gain_db;
         counters counts;
-        std::string problem;
+        std::string problem, suspected_cause;
     };
 
     // The device's lock. Queueing for it keeps `work`, which asks without pause, from starving
@@ -194,6 +195,7 @@ private:
         d_public.gain_db = d_radio.gain_db;
         d_public.counts = d_counts;
         d_public.problem = d_problem;
+        d_public.suspected_cause = d_no_output_since ? cause_of_silence() : "";
     }
 
     void report(const char* event)

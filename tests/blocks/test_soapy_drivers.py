@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+import SoapySDR
 from support.radio import sim_source
-from support.soapy_bench import Bench
-from support.streams import running, tags_of, until
+from support.soapy_bench import CALM, Bench
+from support.streams import heard, running, tags_of, until
 
 # One strong source at broadside gives every channel the same samples, if they are in step.
 BROADSIDE = "channels=4,azimuth_deg=90,snr_db=25,"
@@ -120,6 +121,26 @@ def test_a_radio_that_never_delivers_names_the_cause(arguments, cause):
     with running(bench.top):
         assert cause in until(lambda: bench.source.problem)
     assert bench.source.counts["samples"] == 0
+
+
+def test_a_run_too_short_for_a_problem_can_say_that_the_boards_share_no_time():
+    bench = Bench("channels=2,boards=2", timeout_s=1e3)
+    with running(bench.top):
+        until(lambda: "time_reset" in bench.source.waiting_for)
+    assert bench.source.problem is None
+
+
+def test_samples_are_not_dropped_for_ever_when_the_time_is_set_back():
+    bench = Bench("seed=5", reference_setting="reference", timeout_s=0.5, settle_s=1)
+    same_device = SoapySDR.Device(f"driver=madoa_sim,{CALM}seed=5")
+    same_device.setHardwareTime(10**12)
+    with running(bench.top):
+        bench.flow()
+        bench.source.set_reference(True)
+        same_device.setHardwareTime(0)
+        bench.flow()
+    same_device.close()
+    assert any("time was set back" in status.get("problem", "") for status in heard(bench.store))
 
 
 def test_a_stream_that_keeps_breaking_can_say_so():

@@ -47,6 +47,8 @@ public:
     virtual std::map<std::string, std::uint64_t> counts() const = 0;
     //! Why no samples come, with the remedy; empty while they do.
     virtual std::string problem() const = 0;
+    //! What `problem` would say of the present wait, if it lasted.
+    virtual std::string suspected_cause() const = 0;
 };
 
 } // namespace gr::madoa

@@ -98,7 +98,8 @@ class soapy_array_source(SoapySource):
         """What may explain a lack of frames when there is no `problem` yet."""
         counts = self.counts
         if not counts["samples"]:
-            return "the radio has not given its first samples yet"
+            cause = self._suspected_cause()
+            return f"the radio has given no samples yet{cause and ': ' + cause}"
         if counts["gaps"] > 1:
             return (
                 f"the radio's stream broke {counts['gaps']} times in {counts['samples']} samples, "
