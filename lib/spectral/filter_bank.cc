@@ -19,6 +19,44 @@ constexpr std::size_t dc_bins = 3;
 constexpr std::size_t dc_spectra = 128;
 // The history holds this many windows, so that its tail is seldom moved back to the front.
 constexpr std::size_t history_windows = 2;
+constexpr std::size_t window_in_bins = 4;
+
+// Wider vectors where the processor has them. Nothing is fused, so the results are the same.
+#if defined(__x86_64__) && defined(__GLIBC__)
+#define MADOA_ANY_WIDTH __attribute__((target_clones("avx2", "default")))
+#else
+#define MADOA_ANY_WIDTH
+#endif
+
+// Windows the samples, and adds up the parts that one transform's length apart have one phase.
+MADOA_ANY_WIDTH void fold(const float* __restrict samples, const float* __restrict taps,
+                          std::size_t reals, float* __restrict folded)
+{
+    for (std::size_t n = 0; n < reals; ++n) {
+        float sum = 0;
+        for (std::size_t part = 0; part < window_in_bins; ++part)
+            sum += samples[part * reals + n] * taps[part * reals + n];
+        folded[n] = sum;
+    }
+}
+
+MADOA_ANY_WIDTH void separate(const float* __restrict pairs, std::size_t count,
+                              float* __restrict real, float* __restrict imaginary)
+{
+    for (std::size_t k = 0; k < count; ++k) {
+        real[k] = pairs[2 * k];
+        imaginary[k] = pairs[2 * k + 1];
+    }
+}
+
+// sum += weight * (a * b + sign * c * d)
+MADOA_ANY_WIDTH void add_two_products(const float* a, const float* b, const float* c,
+                                      const float* d, float sign, float weight, std::size_t count,
+                                      float* __restrict sum)
+{
+    for (std::size_t k = 0; k < count; ++k)
+        sum[k] += weight * (a[k] * b[k] + sign * c[k] * d[k]);
+}
 
 } // namespace
 
@@ -45,7 +83,7 @@ struct filter_bank::fftw {
 filter_bank::filter_bank(bin_layout layout) : d_layout(std::move(layout))
 {
     const auto& [channels, bins, hop, length, intervals, slices, window, remove_dc] = d_layout;
-    if (!channels || bins < 4 || bins % 2 || window.empty() || window.size() % bins || !hop ||
+    if (!channels || bins < 4 || bins % 2 || window.size() != window_in_bins * bins || !hop ||
         hop > bins || length < window.size())
         throw std::invalid_argument("the filter bank's window does not fit its bins or its frame");
     d_spectra = (length - window.size()) / hop + 1;
@@ -117,27 +155,14 @@ bool filter_bank::add(const float* const* rows, std::size_t count)
 
 void filter_bank::transform()
 {
-    const std::size_t bins = d_layout.bins, reals = 2 * bins;
+    const std::size_t bins = d_layout.bins;
     d_dc_count = std::min(d_dc_count + 1, dc_spectra);
     for (std::size_t m = 0; m < d_history.size(); ++m) {
-        const float* __restrict samples = &d_history[m][d_filled - d_taps.size()];
-        const float* __restrict taps = d_taps.data();
-        float* __restrict folded = d_fftw->in[0];
-        for (std::size_t n = 0; n < reals; ++n)
-            folded[n] = samples[n] * taps[n];
-        for (std::size_t at = reals; at < d_taps.size(); at += reals)
-            for (std::size_t n = 0; n < reals; ++n)
-                folded[n] += samples[at + n] * taps[at + n];
+        fold(&d_history[m][d_filled - d_taps.size()], d_taps.data(), 2 * bins, d_fftw->in[0]);
         fftwf_execute(d_fftw->plan);
         if (d_layout.remove_dc)
             subtract_dc(m, reinterpret_cast<std::complex<float>*>(d_fftw->out));
-        const float* __restrict spectrum = d_fftw->out[0];
-        float* __restrict real = &d_real[m * bins];
-        float* __restrict imaginary = &d_imaginary[m * bins];
-        for (std::size_t k = 0; k < bins; ++k) {
-            real[k] = spectrum[2 * k];
-            imaginary[k] = spectrum[2 * k + 1];
-        }
+        separate(d_fftw->out[0], bins, &d_real[m * bins], &d_imaginary[m * bins]);
     }
 }
 
@@ -158,20 +183,12 @@ void filter_bank::add_products(float* sums, float weight, bool first) const
     if (first)
         std::fill_n(sums, channels * channels * bins, 0.0f);
     for (std::size_t i = 0; i < channels; ++i) {
-        const float* __restrict a = &d_real[i * bins];
-        const float* __restrict b = &d_imaginary[i * bins];
-        float* __restrict power = sums + i * (channels + 1) * bins;
-        for (std::size_t k = 0; k < bins; ++k)
-            power[k] += weight * (a[k] * a[k] + b[k] * b[k]);
-        for (std::size_t j = 0; j < i; ++j) {
-            const float* __restrict c = &d_real[j * bins];
-            const float* __restrict d = &d_imaginary[j * bins];
-            float* __restrict real = sums + (j * channels + i) * bins;
-            float* __restrict imaginary = sums + (i * channels + j) * bins;
-            for (std::size_t k = 0; k < bins; ++k)
-                real[k] += weight * (a[k] * c[k] + b[k] * d[k]);
-            for (std::size_t k = 0; k < bins; ++k)
-                imaginary[k] += weight * (b[k] * c[k] - a[k] * d[k]);
+        const float *a = &d_real[i * bins], *b = &d_imaginary[i * bins];
+        for (std::size_t j = 0; j <= i; ++j) {
+            const float *c = &d_real[j * bins], *d = &d_imaginary[j * bins];
+            add_two_products(a, c, b, d, 1, weight, bins, sums + (j * channels + i) * bins);
+            if (j < i)
+                add_two_products(b, c, a, d, -1, weight, bins, sums + (i * channels + j) * bins);
         }
     }
 }

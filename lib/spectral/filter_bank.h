@@ -13,7 +13,7 @@ struct bin_layout {
     std::size_t channels, bins, hop;
     std::uint64_t length, intervals; // of a frame
     std::size_t slices;              // of an interval
-    std::vector<float> window;       // a whole multiple of `bins` long
+    std::vector<float> window;       // four times `bins` long
     bool remove_dc;
 
     // The floats of one interval: [slice][i * channels + j][bin], in ascending frequency. Row

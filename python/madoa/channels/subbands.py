@@ -7,6 +7,7 @@ cannot explain, and that would be taken for more sources.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -84,9 +85,13 @@ def split(sums: BinSums, interval: Interval, array: Array) -> Subbands:
 
 def _spread(array: Array, bandwidth_hz: float) -> float:
     """The variance of an antenna's phase, for a source along the array's longest axis."""
+    return (2 * math.pi * bandwidth_hz / SPEED_OF_LIGHT_M_S) ** 2 / 12 * _variance_m2(array)
+
+
+@lru_cache(maxsize=16)
+def _variance_m2(array: Array) -> float:
     centred = array.positions_m - array.positions_m.mean(axis=0)
-    variance_m2 = np.linalg.eigvalsh(centred.T @ centred)[-1] / array.channels
-    return float((2 * np.pi * bandwidth_hz / SPEED_OF_LIGHT_M_S) ** 2 / 12 * variance_m2)
+    return float(np.linalg.eigvalsh(centred.T @ centred)[-1] / array.channels)
 
 
 def _is_alike_throughout(sums: BinSums) -> bool:
