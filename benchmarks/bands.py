@@ -109,7 +109,7 @@ def shared(rng: np.random.Generator, trials: int) -> None:
 def pulses(rng: np.random.Generator, trials: int) -> None:
     """A 20 ms tone each second at 250 kS/s, on the ring; the SNR is that in 12.5 kHz"""
     rate_hz, seconds = 250e3, 10
-    # How fast each antenna's phase turns with azimuth is the same, in sum, from all sides of a ring.
+    # The squared rates at which the phases turn with azimuth have this sum all round a ring.
     turning = 2.5 * (2 * np.pi * 0.28) ** 2
     cases = [
         (10, "auto", 0),
