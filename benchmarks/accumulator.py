@@ -1,7 +1,9 @@
 """covariance_accumulator against a NumPy block in a flowgraph, its cost, and the simulator."""
 
+import tempfile
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, gr, madoa
@@ -56,6 +58,33 @@ def best_in_turns(snapshots: int, turns: int = 20) -> np.ndarray:
     return np.max(rates, axis=0)
 
 
+def calibrated_rate(delays: np.ndarray, windows: int) -> float:
+    """Through channel_calibration, which also removes DC, and then the accumulator."""
+    top, source = gr.top_block(), blocks.null_source(SIZE)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "calibration.yaml")
+        path.write_text(f"delay_samples: {delays.tolist()}\nphase_deg: {list(range(CHANNELS))}")
+        calibration = madoa.channel_calibration(madoa.paper_scene().array, "file", path=path)
+        accumulator = madoa.covariance_accumulator(CHANNELS, 1024)
+        for m in range(CHANNELS):
+            top.connect((source, m), (calibration, m))
+            top.connect((calibration, m), (accumulator, m))
+        top.connect(accumulator, blocks.null_sink(SIZE * CHANNELS**2))
+        return sustained_rate(top, source, windows)
+
+
+def calibrated_shares(turns: int = 10) -> np.ndarray:
+    """Of the accumulator's own rate, with whole delays and with fractional ones."""
+    delays = np.arange(CHANNELS) % 3, 0.13 * np.arange(CHANNELS)
+    rates = [
+        [block_rate(madoa.covariance_accumulator(CHANNELS, 1024), CHANNELS, 2)]
+        + [calibrated_rate(each, 2) for each in delays]
+        for _ in range(turns)
+    ]
+    best = np.max(rates, axis=0)
+    return best[1:] / best[0]
+
+
 def simulator_rate() -> float:
     top, sink = gr.top_block(), blocks.null_sink(SIZE)
     simulator = madoa.array_simulator(madoa.paper_scene())
@@ -72,6 +101,9 @@ def main(argv: list[str]) -> None:
         print(
             f"{snapshots:5}{ours / 1e6:13.1f}{theirs / 1e6:13.1f}{ours / theirs:8.1f}  12 or more"
         )
+    whole, fractional = calibrated_shares()
+    print(f"behind channel_calibration: {whole:.2f} of its own rate; target 0.5 or more")
+    print(f"  with fractional delays: {fractional:.2f}")
     print(f"array_simulator, 4 sources: {simulator_rate() / 1e6:.1f}; target 10 or more")
 
     lengths = (10, 100, 1024, 10**7)

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "kernels/any_width.h"
+
 #include <algorithm>
 #include <complex>
 #include <vector>
@@ -43,9 +45,9 @@ public:
     }
 
 private:
-    static std::complex<float> total(const float* row, std::size_t reals)
+    MADOA_ANY_WIDTH static std::complex<float> total(const float* row, std::size_t reals)
     {
-        constexpr std::size_t width = 16; // independent sums, which the compiler can vectorise
+        constexpr std::size_t width = 32; // independent sums, which the compiler can vectorise
         float lanes[width] = {}, parts[2] = {};
         std::size_t at = 0;
         for (; at + width <= reals; at += width)

@@ -66,8 +66,14 @@ bool clips(const row& samples, double full_scale)
 {
     const float* first = reinterpret_cast<const float*>(samples.data());
     const float* last = first + 2 * samples.size();
-    const auto [lowest, highest] = std::minmax_element(first, last);
-    const float peak = std::max(-*lowest, *highest), near = below_extreme * peak;
+    float lowest = 0, highest = 0;
+    for (const float* part = first; part < last; ++part) {
+        lowest = std::min(lowest, *part);
+        highest = std::max(highest, *part);
+    }
+    const float peak = std::max(-lowest, highest), near = below_extreme * peak;
+    if (peak == 0)
+        return false;
     std::size_t at_full_scale = 0, piled = 0, below = 0;
     std::set<float> levels;
     for (const std::complex<float> z : samples) {
@@ -78,7 +84,7 @@ bool clips(const row& samples, double full_scale)
         for (const float part : {z.real(), z.imag()}) {
             if (std::abs(part) < near)
                 continue;
-            ++(part == *lowest || part == *highest ? piled : below);
+            ++(part == lowest || part == highest ? piled : below);
             if (levels.size() <= least_levels)
                 levels.insert(std::abs(part));
         }

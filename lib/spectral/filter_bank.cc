@@ -1,5 +1,7 @@
 #include "filter_bank.h"
 
+#include "kernels/any_width.h"
+
 #include <fftw3.h>
 
 #include <algorithm>
@@ -20,13 +22,6 @@ constexpr std::size_t dc_spectra = 128;
 // The history holds this many windows, so that its tail is seldom moved back to the front.
 constexpr std::size_t history_windows = 2;
 constexpr std::size_t window_in_bins = 4;
-
-// Wider vectors where the processor has them. Nothing is fused, so the results are the same.
-#if defined(__x86_64__) && defined(__GLIBC__)
-#define MADOA_ANY_WIDTH __attribute__((target_clones("avx2", "default")))
-#else
-#define MADOA_ANY_WIDTH
-#endif
 
 // Windows the samples, and adds up the parts that one transform's length apart have one phase.
 MADOA_ANY_WIDTH void fold(const float* __restrict samples, const float* __restrict taps,
