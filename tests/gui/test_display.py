@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pmt
 import pytest
@@ -42,8 +44,8 @@ def test_it_draws_what_was_estimated(display):
     (azimuths, after), before = board.spectrum.after.getData(), board.spectrum.before.getData()[1]
     near = np.abs(azimuths - np.c_[true_deg]) < 0.1
     assert all(after[peak].max() > before.max() + 10 for peak in near)
-    assert board.bearings.dots["ok"].getData()[1] == pytest.approx(true_deg, abs=0.1)
-    bars = board.bearings.marks["ok"].getData()[1].reshape(4, 2)
+    assert board.history.dots["ok"].getData()[1] == pytest.approx(true_deg, abs=0.1)
+    bars = board.history.marks["ok"].getData()[1].reshape(4, 2)
     assert np.ptp(bars, axis=1) == pytest.approx(6 * view["azimuth_std_deg"])
     true = (scene.array.positions_m[:, :2] + scene.position_error_m)[7:] / wavelength_m
     assert np.transpose(board.array.estimated.getData()) == pytest.approx(true, abs=0.03)
@@ -58,6 +60,34 @@ def test_it_draws_what_was_estimated(display):
     tail, tip = np.transpose(board.array.moves.getData())[:2]
     assert tail == pytest.approx(true[1], abs=0.03)
     assert tip - tail == pytest.approx([0.1, 0])
+
+
+def test_a_ring_gets_a_compass_and_no_error_panel(display):
+    view = view_of(madoa.Scene(madoa.Array.circle(5, 0.2, 433.92e6), [215]))
+    words = {"range_m": [3.5], "model_error_db": -21.0, "reason": "an <echo>", "heading_deg": 90.0}
+    post(display, "view", view | words)
+    board = display.qwidget()
+    shown(lambda: board.compass.isVisible() and len(board.compass.sources.data))
+    assert not board.errors.isVisible()
+    x, y = board.compass.after.getData()
+    for point in (complex(*np.ravel(board.compass.sources.getData())), max(x + 1j * y, key=abs)):
+        assert np.angle(point, deg=True) % 360 == pytest.approx(215, abs=1)
+    # With +y facing east, north lies along -x.
+    assert board.compass.north.pos().x() < -0.8
+    text = board.status.text().replace("&nbsp;", " ")
+    assert all(each in text for each in ("at 3.5 m", "model error -21 dB", "an &lt;echo&gt;"))
+
+
+def test_no_label_covers_another(display):
+    board = display.qwidget()
+    board.resize(board.minimumSize())
+    view = view_of(madoa.paper_scene(1))
+    for epoch in (1, 2):
+        post(display, "view", view | {"epoch": epoch})
+        shown(lambda: f"moves: {epoch}" in board.status.text())  # noqa: B023
+    boxes = [label.sceneBoundingRect().adjusted(4, 4, -4, -4) for label in board.array.labels]
+    assert sum(label.isVisible() for label in board.array.labels) == 12
+    assert not any(one.intersects(other) for one, other in combinations(boxes, 2))
 
 
 def test_elevation_gives_a_sky_map(display):
@@ -84,8 +114,9 @@ def test_status_and_health_show_and_bad_messages_do_no_harm(display):
     post(display, "view", view | {"dead_channels": [3], "epoch": 7})
     post(display, "health", {"clipping_channels": [5]})
     post(display, "status", {"state": "halted", "reason": "antenna 9 <b>", "epoch": 1})
+    post(display, "status", {"event": "silent", "problem": "no samples"})
     post(display, "status", {"state": "settled", "armed": False})
-    wanted = ("moves: 7", "3 dead", "5 clipping", "halted", "antenna 9 &lt;b&gt;", "dry run")
+    wanted = ("moves: 7", "3 dead", "5 clipping", "halted", "antenna 9 &lt;b&gt;", "dry run", "no samples")
     label = display.qwidget().status
     shown(lambda: all(words in label.text().replace("&nbsp;", " ") for words in wanted))
 
@@ -98,7 +129,7 @@ def test_the_demo_window_obeys_its_controls():
     loop = window.loop
     doa = Tap(loop, loop.estimator, "doa")
     before_m = loop.simulator.positions_m
-    window.knock.click()
+    window.push.click()
     assert (loop.simulator.positions_m != before_m).any(axis=1).sum() == 1
     window.direction.setValue(140)
     window.snr.setValue(20)

@@ -14,14 +14,14 @@ from .dashboard import Dashboard
 
 
 class array_display(gr.basic_block):
-    """Shows the spectrum or a sky map, bearings over time, the array, and status.
+    """Shows the spectrum, a compass or a sky map, azimuths over time, the array, and status.
 
     It has message inputs only, so nothing waits for it: ``view`` from the estimator; ``status``
     from any block's ``status`` or ``motion`` port; ``health`` from `channel_calibration`.
 
     Args:
         title: a heading.
-        history_s: how far back the bearings go.
+        history_s: how far back the azimuths go.
         period_s: the least time between drawings. It is stretched if drawing is slow.
     """
 
@@ -45,16 +45,16 @@ class array_display(gr.basic_block):
         return self._dashboard
 
     def _on_view(self, message: Any) -> None:
-        self._leave(self._dashboard.leave_view, message)
+        self._put(self._dashboard.put_view, message)
 
     def _on_status(self, message: Any) -> None:
-        self._leave(self._dashboard.leave_status, message)
+        self._put(self._dashboard.put_status, message)
 
     def _on_health(self, message: Any) -> None:
-        self._leave(self._dashboard.leave_health, message)
+        self._put(self._dashboard.put_health, message)
 
-    def _leave(self, leave: Callable[[Fields], None], message: Any) -> None:
+    def _put(self, put: Callable[[Fields], None], message: Any) -> None:
         try:
-            leave(from_pmt(message))
+            put(from_pmt(message))
         except ValueError as error:
             self._ignored.add(f"message ignored: {error}")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyqtgraph as pg
+from PyQt5.QtGui import QFont
 
 from .style import BLUE, GREY, INK, RED, SIGMAS, Panel, titled
 from .view import View
@@ -9,8 +10,10 @@ from .view import View
 _TURN = np.linspace(0, 2 * np.pi, 33)
 _CIRCLE = np.array([np.cos(_TURN), np.sin(_TURN)])
 _CLOSEST = 0.01
-# Within this share of the close-up, the labels would cover one another.
-_CROWDED = 0.15
+# In pixels: a label's digit, its height, and the clear radius of an antenna's marker.
+_DIGIT, _HEIGHT, _MARKER = 8, 13, 6
+# Where a label is tried: above, below, right, left.
+_SIDES = np.array([[0, 1], [0, -1], [1, 0], [-1, 0]])
 
 
 class ArrayPanel(Panel):
@@ -20,13 +23,7 @@ class ArrayPanel(Panel):
     """
 
     def __init__(self, close_up: bool) -> None:
-        if close_up:
-            title = titled(
-                "Position errors", (f"● estimate, {SIGMAS}&sigma;", BLUE), ("→ move", RED)
-            )
-        else:
-            keys = ("■ calibrated", INK), ("○ nominal", GREY), ("● estimated", BLUE)
-            title = titled("Array", *keys, ("→ move", RED))
+        title = titled("Position errors", (f"● ±{SIGMAS}&sigma;", BLUE), ("→ move", RED))
         super().__init__(title, "x (wavelengths)", "y (wavelengths)")
         self.plots.setAspectLocked()
         self._close_up = close_up
@@ -38,7 +35,7 @@ class ArrayPanel(Panel):
             for colour in (BLUE, RED)
         )
         self.estimated = self.add(pg.ScatterPlotItem(size=6, pen=None, brush=BLUE))
-        self._labels: list[pg.TextItem] = []
+        self.labels: list[pg.TextItem] = []
 
     def draw(self, view: View, at_rest: View) -> None:
         """Positions come from `at_rest`, the last frame that was not taken during a move."""
@@ -54,15 +51,15 @@ class ArrayPanel(Panel):
         self.ellipses.setData(*_joined(ellipses))
         if self._close_up:
             self._zoom(max(np.abs(ellipses).max(initial=0), np.abs(tails).max(initial=0)))
-            self._label(movable, estimated[movable], (-0.1, 0.9))
-            for label, place in zip(self._labels, estimated[movable], strict=True):
-                label.setVisible(bool(np.hypot(*place) > _CROWDED * self._reach))
+            self._label(movable, estimated[movable])
         else:
             self._calibrated.setData(pos=nominal[list(array.calibrated)])
-            self._label(list(range(array.channels)), nominal, (0.5, 1.3))
+            keys = [("○ nominal", GREY), ("● estimated", BLUE), ("→ move", RED)]
+            self.set_title(titled("Array", *([("■ calibrated", INK), *keys] if movable else [])))
             margin = 0.06 * np.ptp(nominal, axis=0).max() + 1.2 * array.error_bound_m * scale
             low, high = nominal.min(axis=0) - margin, nominal.max(axis=0) + margin
             self.show_range(xRange=(low[0], high[0]), yRange=(low[1], high[1]))
+            self._label(list(range(array.channels)), nominal)
         self.moves.setData(*_joined(_arrows(tails, move, 8 * self.plots.vb.viewPixelSize()[0])))
 
     def _zoom(self, needed: float) -> None:
@@ -70,15 +67,29 @@ class ArrayPanel(Panel):
             self._reach = max(1.4 * needed, _CLOSEST)
         self.show_range(xRange=(-self._reach, self._reach), yRange=(-self._reach, self._reach))
 
-    def _label(self, antennas: list[int], places: np.ndarray, anchor: tuple[float, float]) -> None:
-        if [label.toPlainText() for label in self._labels] != list(map(str, antennas)):
-            for label in self._labels:
+    def _label(self, antennas: list[int], places: np.ndarray) -> None:
+        """Each label takes the first side of its antenna that is free, or else is left out."""
+        if [label.toPlainText() for label in self.labels] != list(map(str, antennas)):
+            for label in self.labels:
                 self.plots.removeItem(label)
-            self._labels = [self.add(pg.TextItem(str(m), INK, anchor=anchor)) for m in antennas]
-            for label in self._labels:
-                label.setScale(0.8)
-        for label, place in zip(self._labels, places, strict=True):
-            label.setPos(*place)
+            self.labels = [self.add(pg.TextItem(str(m), INK, anchor=(0.5, 0.5))) for m in antennas]
+            for label in self.labels:
+                label.setFont(QFont(self.font().family(), 8))
+        pixel = np.abs(self.plots.vb.viewPixelSize())
+        # The middle and the half size of all that is drawn so far, in pixels.
+        taken = [(place / pixel, np.full(2, _MARKER - 1.0)) for place in places]
+        for label, place in zip(self.labels, places, strict=True):
+            half = np.array([_DIGIT * len(label.toPlainText()) + 1, _HEIGHT]) / 2
+            free = (
+                middle
+                for middle in place / pixel + _SIDES * (half + _MARKER)
+                if all((np.abs(middle - other) >= half + size).any() for other, size in taken)
+            )
+            middle = next(free, None)
+            label.setVisible(middle is not None)
+            if middle is not None:
+                label.setPos(*middle * pixel)
+                taken.append((middle, half))
 
 
 def _ellipses(centres: np.ndarray, covariances: np.ndarray) -> np.ndarray:

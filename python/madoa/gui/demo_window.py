@@ -19,7 +19,7 @@ from ..blocks.simulated_loop import SECTOR_DEG, SimulatedLoop, worn_rig
 from ..sim.scene import paper_scene
 from .array_display import array_display
 
-_KNOCK_WAVELENGTHS = 0.15
+_PUSH_WAVELENGTHS = 0.15
 
 
 class DemoWindow(QWidget):
@@ -48,24 +48,24 @@ class DemoWindow(QWidget):
             first.azimuth_deg,
             lambda azimuth_deg: loop.simulator.set_direction(0, azimuth_deg),
         )
-        self.knock = QPushButton("Knock an antenna")
-        self.knock.clicked.connect(self._knock)
-        controls.addWidget(self.knock)
+        self.push = QPushButton("Push an antenna")
+        self.push.clicked.connect(self._push)
+        controls.addWidget(self.push)
         column = QVBoxLayout(self)
         column.addWidget(self.display.qwidget(), stretch=1)
         column.addLayout(controls)
         self.resize(1000, 660)
 
-    def _knock(self) -> None:
-        """Put one antenna a fixed way from its place, so that knocks do not add up."""
+    def _push(self) -> None:
+        """Put one antenna a fixed way from its place, so that pushes do not add up."""
         simulator = self.loop.simulator
         array = simulator.scene.array
         m, angle = self._random.choice(array.movable), self._random.uniform(0, 2 * np.pi)
-        error_m = _KNOCK_WAVELENGTHS * array.wavelength_m * np.array([np.cos(angle), np.sin(angle)])
+        error_m = _PUSH_WAVELENGTHS * array.wavelength_m * np.array([np.cos(angle), np.sin(angle)])
         move_m = np.zeros((array.channels, 2))
         move_m[m] = error_m - (simulator.positions_m - array.positions_m)[m, :2]
         simulator.move(move_m)
-        # Knocks in quick succession look like a motor that runs the wrong way.
+        # Pushes in quick succession look like a motor that runs the wrong way.
         if self.loop.publisher.status["state"] == "halted":
             self.loop.publisher.reset()
 

@@ -5,6 +5,7 @@ from typing import Any
 # pyqtgraph takes whichever Qt binding is already loaded, and GNU Radio's is PyQt5.
 import PyQt5.QtWidgets  # noqa: F401
 import pyqtgraph as pg
+from PyQt5.QtGui import QFont
 
 INK, GREY, BLUE, RED, AMBER, GREEN = (
     "#222222",
@@ -15,6 +16,7 @@ INK, GREY, BLUE, RED, AMBER, GREEN = (
     "#1e8449",
 )
 SIGMAS = 3
+_POINTS = 9
 
 
 class Panel(pg.PlotWidget):
@@ -23,7 +25,7 @@ class Panel(pg.PlotWidget):
     def __init__(self, title: str, x_label: str, y_label: str) -> None:
         super().__init__(background="w")
         self.plots = self.getPlotItem()
-        self.plots.setTitle(title, color=INK, size="10pt")
+        self.set_title(title)
         # A title wider than the panel would otherwise push the plot out of it.
         self.plots.titleLabel.updateMin = lambda: None
         self.plots.titleLabel.setMinimumWidth(0)
@@ -32,12 +34,17 @@ class Panel(pg.PlotWidget):
             axis.setPen(GREY)
             axis.setTextPen(INK)
             axis.enableAutoSIPrefix(False)
-            axis.setLabel(label, color=INK)
-        self.plots.getAxis("left").setWidth(60)
+            axis.setStyle(tickFont=QFont(self.font().family(), _POINTS))
+            axis.setLabel(label, **{"color": INK, "font-size": f"{_POINTS}pt"})
+        self.plots.getAxis("left").setWidth(52)
         self.plots.layout.setContentsMargins(2, 2, 14, 2)
         self.plots.showGrid(x=True, y=True, alpha=0.2)
         self.setMinimumSize(280, 170)
         self._range: dict[str, Any] = {}
+
+    def set_title(self, title: str) -> None:
+        if title != self.plots.titleLabel.text:
+            self.plots.setTitle(title, color=INK, size=f"{_POINTS}pt")
 
     def add(self, item: Any) -> Any:
         self.plots.addItem(item)

@@ -5,19 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimation.frame import checked
+from ..estimation.result import LEAST_MODEL_ERROR_DB
 from ..estimation.spectrum import spectrum_db
+from ..location.pose import Pose
 from ..model import checks
 from ..model.array import Array, array_without_warning
 from ..tracking.motion import Fields, listed, numbers
 
+# Antennas that stray less than this many wavelengths from a line are a straight array.
+_FLATNESS = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """One frame and its estimate. `directions_deg` and `std_deg` are (K, 2): azimuth, elevation."""
+    """One frame and its estimate.
+
+    `directions_deg` and `std_deg` are (K, 2): azimuth, elevation. `heading_deg` is that of +y.
+    """
 
     time_s: float
     status: str
-    fit: float
+    reason: str
+    model_error_db: float
+    band: int | None
     epoch: int
     moving: bool
     lost_frames: dict[str, int]
@@ -27,6 +37,8 @@ class View:
     elevation_range_deg: np.ndarray | None
     directions_deg: np.ndarray
     std_deg: np.ndarray
+    range_m: np.ndarray
+    heading_deg: float | None
     error_m: np.ndarray
     covariance_m2: np.ndarray
     phase_error_deg: np.ndarray
@@ -54,7 +66,9 @@ class View:
         return cls(
             checks.real("time_s", fields.get("time_s", arrived_s)),
             str(fields.get("status")),
-            checks.real("fit", fields.get("fit")),
+            str(fields.get("reason", "")),
+            checks.real("model_error_db", fields.get("model_error_db", LEAST_MODEL_ERROR_DB)),
+            checks.whole("band", fields["band"], 0) if "band" in fields else None,
             checks.whole("epoch", fields.get("epoch"), 0),
             fields.get("moving") is True,
             {
@@ -67,6 +81,8 @@ class View:
             numbers(fields, "elevation_range_deg", 2) if "elevation_range_deg" in fields else None,
             directions,
             std,
+            _ranges_m(fields, count),
+            _y_heading_deg(Pose.read(fields)),
             numbers(fields, "position_error_m", channels, 2),
             numbers(fields, "position_covariance_m2", channels, 2, 2),
             numbers(fields, "phase_error_deg", channels),
@@ -76,11 +92,27 @@ class View:
             listed(fields, "dead_channels", channels),
         )
 
+    @property
+    def is_planar(self) -> bool:
+        """Whether the antennas span a plane, and so hear all round."""
+        places = self.array.positions_m[:, :2] / self.array.wavelength_m
+        return bool(np.linalg.svd(places - places.mean(axis=0), compute_uv=False)[-1] > _FLATNESS)
+
     def spectrum_db(
-        self, azimuths: np.ndarray, elevations: np.ndarray | None = None, calibrated: bool = True
+        self, azimuths: np.ndarray, elevations: np.ndarray | None = None, corrected: bool = True
     ) -> np.ndarray:
         """In dB above its own floor, so that a sharper peak stands higher."""
-        errors = (self.error_m, self.phase_error_deg) if calibrated else ()
+        errors = (self.error_m, self.phase_error_deg) if corrected else ()
         sources = len(self.directions_deg)
         level = spectrum_db(self.covariance, self.array, sources, azimuths, elevations, *errors)
         return level - level.min()
+
+
+def _ranges_m(fields: Fields, count: int) -> np.ndarray:
+    """Infinite where the message has none."""
+    given = np.ravel(fields.get("range_m", ()))
+    return given if given.dtype.kind == "f" and given.size == count else np.full(count, np.inf)
+
+
+def _y_heading_deg(pose: Pose) -> float | None:
+    return None if pose.heading_deg is None else pose.heading_deg + pose.forward_azimuth_deg - 90
