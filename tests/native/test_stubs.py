@@ -8,7 +8,10 @@ from unittest.mock import ANY
 import pytest
 from support.process import ROOT
 
-STUBS = [ROOT / "python" / "madoa" / f"{name}.pyi" for name in ("_kernels", "_spectral", "_blocks")]
+STUBS = [
+    ROOT / "python" / "madoa" / f"{name}.pyi"
+    for name in ("_kernels", "_spectral", "_blocks", "_messages")
+]
 
 
 def declared(body):
