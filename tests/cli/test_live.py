@@ -10,6 +10,7 @@ import pytest
 import zmq
 from gnuradio import madoa
 from support.command import command, estimates_of, failure_of
+from support.examples import each_version
 from support.heimdall import Heimdall, frame
 from support.process import ROOT, started
 from support.radio import numbers, sim_source
@@ -250,16 +251,18 @@ def test_mistakes_end_it_before_it_starts(tmp_path, changes, cause):
     assert (tmp_path / "taken.csv").read_text() == "kept"
 
 
-def test_the_example_file_runs():
-    with started("apps/madoa", "live", ROOT / "examples/field/live.yaml", "--json") as live:
+@each_version("field")
+def test_the_example_file_runs(examples):
+    with started("apps/madoa", "live", examples / "field/live.yaml", "--json") as live:
         assert next(records(live))["azimuth_deg"] == pytest.approx(TRUE_AZIMUTHS, abs=0.2)
 
 
-def test_the_zeromq_example_runs_in_two_processes():
+@each_version("zeromq")
+def test_the_zeromq_example_runs_in_two_processes(examples):
     arguments = ("--address", "tcp://127.0.0.1:*", "--rate", 1e5)
-    with started("examples/zeromq/radio_side.py", *arguments) as radio:
+    with started(examples / "zeromq/radio_side.py", *arguments) as radio:
         address = next(line for line in radio.lines() if "publishing" in line).split()[2][:-1]
-        with started("examples/zeromq/estimator_side.py", "--address", address) as estimator:
+        with started(examples / "zeromq/estimator_side.py", "--address", address) as estimator:
             words = next(line for line in estimator.lines() if " ok " in line).split()
             estimator.interrupt()
         radio.interrupt()
