@@ -92,6 +92,9 @@ inputs:
 -   domain: message
     id: motion
     optional: true
+-   domain: message
+    id: location
+    optional: true
 
 outputs:
 -   label: spectrum

@@ -116,7 +116,15 @@ def test_status_and_health_show_and_bad_messages_do_no_harm(display):
     post(display, "status", {"state": "halted", "reason": "antenna 9 <b>", "epoch": 1})
     post(display, "status", {"event": "silent", "problem": "no samples"})
     post(display, "status", {"state": "settled", "armed": False})
-    wanted = ("moves: 7", "3 dead", "5 clipping", "halted", "antenna 9 &lt;b&gt;", "dry run", "no samples")
+    wanted = (
+        "moves: 7",
+        "3 dead",
+        "5 clipping",
+        "halted",
+        "antenna 9 &lt;b&gt;",
+        "dry run",
+        "no samples",
+    )
     label = display.qwidget().status
     shown(lambda: all(words in label.text().replace("&nbsp;", " ") for words in wanted))
 

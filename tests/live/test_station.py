@@ -1,15 +1,19 @@
 import json
 import os
+import shutil
 from itertools import islice
 
 import numpy as np
 import pytest
+import yaml
 from gnuradio import madoa
 from gnuradio.madoa.cli.terminal.status import describe
 from gnuradio.madoa.io.samples.recording import Capture
 from gnuradio.madoa.io.sigmf.writer import SigmfWriter
 from gnuradio.madoa.live.record_queue import RecordQueue
 from support.command import command
+from support.heimdall import Heimdall, frame
+from support.process import ROOT
 from support.stations import SMALL, live_file, simulated
 from support.streams import until
 
@@ -99,3 +103,38 @@ def test_a_slow_reader_loses_the_oldest_and_they_are_counted():
         queue.put(item)
     queue.close()
     assert ([queue.get(None) for _ in range(3)], queue.dropped) == ([4, 5, None], 1)
+
+
+def test_the_kraken_rehearsal_gives_the_bearings_that_it_states():
+    with madoa.Station.load(ROOT / "examples/kraken/rehearsal.yaml", web=0) as station:
+        until(lambda: len(station.latest()) == 2)
+        found = [(r["frequency_hz"] - 433.92e6, *r["bearing_deg"]) for r in station.latest()]
+    assert np.array(found) / [1e3, 1] == pytest.approx(np.array([[-40, 60], [70, 200]]), abs=1)
+
+
+def test_the_kraken_file_takes_a_ring_that_is_cabled_clockwise(tmp_path):
+    turn = np.radians(-72 * np.arange(5))
+    array = madoa.Array(0.2 * np.column_stack([np.cos(turn), np.sin(turn)]), 433e6)
+    tone = madoa.Source(-60, kind="tone", offset_hz=3e5)
+    samples = 0.01 * madoa.Scene(array, [tone], sample_rate_hz=2.4e6).samples(400_000)
+    shutil.copy(ROOT / "examples/kraken/array.yaml", tmp_path)
+    with Heimdall([frame(0, samples, rate_hz=2_400_000)]) as server:
+        sections = yaml.safe_load((ROOT / "examples/kraken/live.yaml").read_text())
+        sections["source"] |= {"frequency_hz": 433e6} | {
+            "host": server.host,
+            "port": server.port,
+            "control_port": server.control_port,
+        }
+        with madoa.Station.load(live_file(tmp_path, **sections), web=0) as station:
+            found = next(record for record in station.results(60) if record["status"] == "ok")
+    assert found["bearing_deg"] == pytest.approx([60], abs=0.5)
+    assert found["frequency_hz"] == pytest.approx(433.3e6, abs=3e3)
+
+
+def test_a_recording_of_zeros_is_named(tmp_path):
+    writer = SigmfWriter(tmp_path / "zeros", madoa.Array([0, 0.15], 1e9))
+    writer.begin(Capture(0, 1e9, 1e4))
+    writer.write(np.zeros((2000, 2)))
+    writer.close()
+    path = live_file(tmp_path, source={"kind": "sigmf", "file": "zeros"})
+    assert "the input is all zeros" in command("live", path)[2]

@@ -50,7 +50,7 @@ def drive(seed, count=100, std_deg=3.0, stated_deg=None, wild=0.2, lasting=0.0, 
     is_wild = random.random(count) < wild
     seen_deg = np.where(is_wild, wild_deg, true_deg + error) % 360
     across = (1j / road_m.conj())[~is_wild].view(float).reshape(-1, 2) / np.radians(std_deg)
-    bound_m = np.trace(np.linalg.inv(across.T @ across)) ** 0.5
+    bound_m = np.trace(np.linalg.pinv(across.T @ across)) ** 0.5
     rows = zip(latitude.tolist(), longitude.tolist(), seen_deg.tolist(), strict=True)
     return Drive(transmitter, [Bearing(*row, stated_deg or std_deg) for row in rows], bound_m)
 

@@ -9,8 +9,19 @@ import pmt
 from gnuradio import gr
 
 from ..io.samples.recording import Capture
+from ..model import checks
+from .messages import from_pmt, to_pmt
 
-KEYS = ("rx_time", "rx_rate", "rx_freq", "madoa_gap", "madoa_restart", "madoa_reference")
+KEYS = (
+    "rx_time",
+    "rx_rate",
+    "rx_freq",
+    "madoa_gap",
+    "madoa_restart",
+    "madoa_reference",
+    "madoa_channel_error",
+)
+_ERROR_KEYS = ("phase_std_deg", "gain_std_db")
 
 
 def add_tags(
@@ -29,6 +40,9 @@ def add_tags(
     ):
         if value is not None:
             values.append((key, encode(value)))
+    if capture.channel_error:
+        error = to_pmt(dict(zip(_ERROR_KEYS, capture.channel_error, strict=True)))
+        block.add_item_tag(0, offset, pmt.intern("madoa_channel_error"), error)
     if capture.is_reference != was_reference:
         values.append(("madoa_reference", pmt.from_bool(capture.is_reference)))
     for channel in range(channels):
@@ -53,6 +67,7 @@ def capture_after(previous: Capture, sample: int, tags: Mapping[str, Any]) -> Ca
         lost,
         pmt.write_string(tags["madoa_restart"]) if "madoa_restart" in tags else None,
         previous.is_reference if switch is None else pmt.is_true(switch),
+        _channel_error(tags.get("madoa_channel_error")) or previous.channel_error,
     )
     retuned = (capture.frequency_hz, capture.sample_rate_hz) != (previous.frequency_hz, rate_hz)
     switched = capture.is_reference != previous.is_reference
@@ -65,6 +80,15 @@ def capture_after(previous: Capture, sample: int, tags: Mapping[str, Any]) -> Ca
     if missing < 0:
         return replace(capture, restart="clock")
     return replace(capture, lost=min(missing, 2**63)) if missing else None
+
+
+def _channel_error(value: Any) -> tuple[float, float] | None:
+    try:
+        fields = from_pmt(value)
+        phase_deg, gain_db = (checks.real(key, fields.get(key), 0) for key in _ERROR_KEYS)
+    except ValueError:
+        return None
+    return phase_deg, gain_db
 
 
 def _number(value: Any) -> float | None:

@@ -33,10 +33,11 @@ from .messages import from_pmt
 FRAME_TAG = pmt.intern("madoa_frame")
 MOTION_TAG = pmt.intern("madoa_motion")
 CHANNEL_ERROR_TAG = pmt.intern("madoa_channel_error")
+LOCATION_TAG = pmt.intern("madoa_location")
 BAND_KEY = pmt.intern("band")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Frame:
     """The fields of a ``madoa_frame`` tag, for one frame."""
 
@@ -87,7 +88,20 @@ class Frame:
         time_s = self.time_s
         if time_s is not None and self.sample_rate_hz:
             time_s += samples / self.sample_rate_hz
-        return replace(self, sample_offset=self.sample_offset + samples, time_s=time_s)
+        # This runs for every frame, and `replace` takes several times as long.
+        return Frame(
+            self.sample_offset + samples,
+            self.length,
+            self.step,
+            self.snapshots,
+            self.fresh,
+            self.segment,
+            self.frequency_hz,
+            self.sample_rate_hz,
+            time_s,
+            self.memory,
+            self.band,
+        )
 
     def merged(self, count: int) -> "Frame":
         """The mean of this frame and those after it, `count` in all."""
@@ -120,11 +134,11 @@ class FrameReader:
         for tag in sorted(tags, key=lambda tag: tag.offset):
             if pmt.eq(tag.key, FRAME_TAG):
                 self._ahead.append((tag.offset, Frame.read(tag.value)))
-            elif pmt.eq(tag.key, MOTION_TAG) or pmt.eq(tag.key, CHANNEL_ERROR_TAG):
+            elif any(pmt.eq(tag.key, key) for key in (MOTION_TAG, CHANNEL_ERROR_TAG, LOCATION_TAG)):
                 self._changes.append(tag)
 
     def changes(self, item: int) -> list[gr.tag_t]:
-        """The tags of recorded moves and of new calibrations, up to `item`. Each is given once."""
+        """The tags of moves, calibrations and locations, up to `item`. Each is given once."""
         due = []
         while self._changes and self._changes[0].offset <= item:
             due.append(self._changes.popleft())

@@ -29,7 +29,7 @@ class ResultPorts:
         self._ports = {name: output_port(block, name) for name in ("doa", "ape", "view")}
         self._publish, self._subscribers = block.message_port_pub, block.message_subscribers
         self._connected: set[str] = set()
-        self._viewed_s = -math.inf
+        self._viewed_s: dict[int | None, float] = {}
         # The fields that seldom change are encoded once, as the tails of many messages.
         self._tails_key: object = None
         self._doa_tail = self._ape_tail = None
@@ -51,10 +51,23 @@ class ResultPorts:
             self._tails_key, self._doa_tail = key, extended(shared, progress)
             self._ape_tail = extended(shared, {"positions_m": result.array.positions_m})
         if "doa" in self._connected:
-            self._publish(ports["doa"], extended(self._doa_tail, result.changing_fields(*DOA_KEYS)))
+            fields = result.changing_fields(*DOA_KEYS)
+            if result.pose:
+                fields |= result.pose_fields()
+            self._publish(ports["doa"], extended(self._doa_tail, fields))
         if "ape" in self._connected and not result.moving:
             self._publish(ports["ape"], extended(self._ape_tail, result.changing_fields(*APE_KEYS)))
-        if "view" in self._connected and time.monotonic() - self._viewed_s >= _VIEW_PERIOD_S:
-            self._viewed_s = time.monotonic()
-            fields = result.changing_fields(*DOA_KEYS, *APE_KEYS) | progress | result.view_fields()
+        if "view" in self._connected and self._is_view_due(result):
+            fields = result.changing_fields(*DOA_KEYS, *APE_KEYS) | result.pose_fields()
+            fields |= progress | result.view_fields()
             self._publish(ports["view"], extended(self._ape_tail, fields))
+
+    def _is_view_due(self, result: FrameResult) -> bool:
+        """Each band has its turn, and together they keep to the rate."""
+        now_s, bands = time.monotonic(), result.current_bands
+        period_s = _VIEW_PERIOD_S * max(len(bands), 1)
+        if now_s - self._viewed_s.get(result.band, -math.inf) < period_s:
+            return False
+        self._viewed_s = {band: s for band, s in self._viewed_s.items() if band in bands}
+        self._viewed_s[result.band] = now_s
+        return True

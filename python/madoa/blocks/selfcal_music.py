@@ -22,7 +22,8 @@ from ..tracking.settling import SettlingCheck, StreamClock
 from ..tracking.stream_estimator import Settings, StreamEstimator
 from ..tracking.tracker import Tracker
 from .frame_queue import FrameQueue
-from .frames import MOTION_TAG, Frame
+from .frames import LOCATION_TAG, MOTION_TAG, Frame
+from .location_port import LocationPort
 from .messages import from_pmt, to_pmt
 from .motion_ports import MotionPorts
 from .ports import ThrottledLog, input_port, output_port
@@ -34,8 +35,9 @@ class selfcal_music(gr.basic_block):
 
     They come from a `covariance_accumulator`, or band by band from a `band_covariance`.
 
-    In: vectors of M*M, and ``motion`` from an actuator. Out: ``doa``, ``ape``, ``geometry`` for a
-    `sigmf_sink`, ``view`` for an `array_display`, ``status``, and optionally the spectrum.
+    In: vectors of M*M, ``motion`` from an actuator, and the station's ``location``, which adds
+    compass bearings. Out: ``doa``, ``ape``, ``geometry`` for a `sigmf_sink`, ``view`` for an
+    `array_display`, ``status``, and optionally the spectrum.
 
     Frames that may hold samples from a move give directions from the calibrated antennas alone, and
     no ``ape``. A frame of zeros, NaN or Inf is reported and skipped.
@@ -47,7 +49,7 @@ class selfcal_music(gr.basic_block):
         track: with method "ml", build up the position errors over frames, as `madoa.Tracker` does.
         state_path: a file from which the tracker starts if it exists, and to which it is saved.
         spectrum_points: above zero, each ``doa`` message comes with a vector of this many floats:
-            the calibrated MUSIC spectrum in dB, from one end of the sector to the other.
+            the MUSIC spectrum at the estimated positions, in dB, across the sector.
         when_behind: "wait" estimates every frame, and holds up the source if need be. For a radio,
             "merge" averages the frames that have piled up, and "skip" takes the newest.
         snapshots: the samples in a frame that has no tag from the accumulator.
@@ -104,6 +106,8 @@ class selfcal_music(gr.basic_block):
         self._moves = MotionPorts(self, self._estimator, settling)
         self._results = ResultPorts(self)
         self._motion = input_port(self, "motion", self._on_motion)
+        self._location = LocationPort(self)
+        input_port(self, "location", self._on_location)
         self._status = output_port(self, "status")
         self._skipped = ThrottledLog(self)
         self._is_skipping = False
@@ -157,6 +161,8 @@ class selfcal_music(gr.basic_block):
             for tag in changes:
                 if pmt.eq(tag.key, MOTION_TAG):
                     self._moves.on_recorded_move(tag, frame)
+                elif pmt.eq(tag.key, LOCATION_TAG):
+                    self._location.on_tag(tag.value)
                 else:
                     self._on_calibration(tag.value)
             try:
@@ -180,6 +186,9 @@ class selfcal_music(gr.basic_block):
         settings = replace(self._settings, **changes)
         settings.sector(self.array)
         self._settings = settings
+
+    def _on_location(self, message: Any) -> None:
+        self._location.on_message(message)
 
     def _on_motion(self, message: Any) -> None:
         self._moves.on_motion(message)
@@ -228,6 +237,8 @@ class selfcal_music(gr.basic_block):
             self._queue.counts,
             band.number if band else None,
             band.bandwidth_hz if band else None,
+            band.current if band else (),
+            self._location.pose(clock_s),
         )
 
     def _skip(self, frame: Frame, reason: str, count: int = 1) -> None:

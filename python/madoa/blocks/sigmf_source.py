@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from .._kernels import scatter
@@ -16,9 +15,9 @@ from ..io.samples.recording import Capture
 from ..io.sigmf.reader import open_sigmf
 from ..model import checks
 from . import capture_tags
+from .frames import LOCATION_TAG, MOTION_TAG
 from .messages import to_pmt
 
-_MOTION = pmt.intern("madoa_motion")
 _WORK_DONE = -1
 
 # A call into Python costs as much as copying thousands of samples, so each call must move many.
@@ -31,8 +30,8 @@ _PACED_CALL_S = 0.02
 class sigmf_source(gr.sync_block):
     """A SigMF recording, collection or archive in; M complex streams out.
 
-    Rate, frequency, time, gaps and moves come back as the tags that the accumulator and the
-    estimator obey, so a replay gives the estimates of the run that was recorded.
+    Rate, frequency, time, gaps, moves and locations come back as tags that the accumulator and
+    the estimator obey, so a replay gives the estimates of the run that was recorded.
 
     Args:
         path: any of the recording's files, or their common stem.
@@ -45,6 +44,7 @@ class sigmf_source(gr.sync_block):
     Attributes:
         array: the madoa.Array at the first sample, or None if the recording has none.
         channels, length, sample_rate_hz: as recorded; the rate may be None.
+        has_locations: whether it says where the station was, or which way it faced.
         error: why the replay ended early, if it did.
     """
 
@@ -82,6 +82,7 @@ class sigmf_source(gr.sync_block):
         self._recording, self._repeat, self._realtime = recording, repeat, realtime
         self._all_stretches = stretches
         self._stretches, self._motions = deque(stretches), deque(recording.motions)
+        self._poses, self.has_locations = deque(recording.poses), bool(recording.poses)
         self._capture = Capture()
         self._next = self._end = 0
         self._due_s = 0.0
@@ -102,13 +103,22 @@ class sigmf_source(gr.sync_block):
         while self._motions and self._motions[0]["sample_offset"] < self._next + count:
             motion = self._motions.popleft()
             offset = self.nitems_written(0) + max(motion["sample_offset"] - self._next, 0)
-            self.add_item_tag(0, offset, _MOTION, to_pmt(motion | {"sample_offset": offset}))
+            self.add_item_tag(0, offset, MOTION_TAG, to_pmt(motion | {"sample_offset": offset}))
+        self._tag_poses(count)
         self._next += count
         return count
+
+    def _tag_poses(self, count: int) -> None:
+        """Those that begin in the next samples, or in a stretch that was left out before them."""
+        while self._poses and self._poses[0][0] < self._next + count:
+            start, pose = self._poses.popleft()
+            offset = self.nitems_written(0) + max(start - self._next, 0)
+            self.add_item_tag(0, offset, LOCATION_TAG, to_pmt(vars(pose)))
 
     def _begin_stretch(self) -> bool:
         if not self._stretches and self._repeat:
             self._stretches.extend(self._all_stretches)
+            self._poses = deque(self._recording.poses)
         if not self._stretches:
             return False
         capture, end = self._stretches.popleft()

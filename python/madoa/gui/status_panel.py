@@ -65,7 +65,7 @@ class StatusPanel(QLabel):
             states += [f"moves: {view.epoch}"] * bool(view.array.movable)
             states += [f"{kind} frames: {n}" for kind, n in view.lost_frames.items() if n]
         estimates = _SEPARATOR.join(_estimate(each, age_s) for each in views)
-        reasons = dict.fromkeys([*(each.reason for each in views), *health.notes])
+        reasons = dict.fromkeys(each.reason for each in views)
         lines = [
             estimates or "waiting for the first frame",
             *map(_text, reasons),

@@ -40,6 +40,8 @@ _SHORT_NAMES = {name.rpartition("_")[0]: name for name in _COLUMNS if "_" in nam
     **dict.fromkeys(("lon", "lng", "long"), "longitude_deg"),
 }
 
+_PLACE_KEYS = ("latitude_deg", "longitude_deg", "location_std_m")
+
 # A line's number, and its values by name.
 Rows = Iterator[tuple[int, dict[str, Any]]]
 
@@ -48,7 +50,8 @@ def bearings_of(record: Fields, station: int = 0) -> list[Bearing]:
     """Those of one record: none unless it is ``ok``, and its place and heading were known."""
     if record.get("status", "ok") != "ok" or record.get("latitude_deg") is None:
         return []
-    pose, angles = Pose.read(record), _listed(record.get("bearing_deg"))
+    pose = Pose.read({key: record.get(key) for key in _PLACE_KEYS})
+    angles = _listed(record.get("bearing_deg"))
     assert pose.latitude_deg is not None and pose.longitude_deg is not None
     stated = _listed(record.get("bearing_std_deg")) or _listed(record.get("azimuth_std_deg"))
     if stated and angles and len(stated) != len(angles):

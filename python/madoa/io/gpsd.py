@@ -13,6 +13,7 @@ from ..location.pose import REPORT_LIFE_S, Pose, PoseHistory
 from ..model import checks
 
 _WATCH = b'?WATCH={"enable":true,"json":true};\n'
+_NO_FIX = "the GPS receiver has no fix"
 _POLL_S, _RETRY_S = 0.1, 1.0
 # gpsd's own limit on a report is far lower.
 _LONGEST_LINE = 1 << 16
@@ -35,6 +36,8 @@ class GpsdReports:
         self._lags_s: deque[float] = deque(maxlen=_REMEMBERED_LAGS)
         self._compass_s = -math.inf
         self._receiver: object = None
+        self._stamp: object = None
+        self._fix_s, self._lacked_speed = -math.inf, False
 
     def take(self, report: dict[str, Any], now_s: float, utc_s: float) -> None:
         """One that arrived at `now_s` on the history's clock. Raises ValueError if it is bad."""
@@ -56,16 +59,27 @@ class GpsdReports:
         if not has_fix or report.get("status") == _DEAD_RECKONING:
             # Another device, such as a compass, never has a fix.
             if self._receiver in (None, report.get("device")):
-                self.lose(now_s, "the GPS receiver has no fix")
+                self.lose(now_s, _NO_FIX)
             return
         self._receiver = report.get("device")
-        fix_s = now_s - self._lag_s(report.get("time"), utc_s)
+        # gpsd may report one fix several times as its sentences arrive. The last replaces the rest.
+        if (stamp := report.get("time")) is None or stamp != self._stamp:
+            if self._lacked_speed and self._stamp is not None:
+                self.lose(self._fix_s, _NO_FIX)
+            self._stamp = stamp
+            self._fix_s = max(
+                now_s - self._lag_s(stamp, utc_s), math.nextafter(self._fix_s, math.inf)
+            )
+        # gpsd 3.22 goes on giving a lost fix's place and mode, but no speed.
+        self._lacked_speed, fix_s = "speed" not in report, self._fix_s
+        if self._lacked_speed:
+            return
         # epx and epy hold 95%: two deviations.
         stated = [checks.real(key, report[key], 0) / 2 for key in ("epx", "epy") if key in report]
         place = {"latitude_deg": report["lat"], "longitude_deg": report["lon"]}
         std_m = max(stated, default=_LOCATION_STD_M)
         self._history.add(fix_s, Pose.read(place | {"location_std_m": std_m}))
-        if "speed" not in report or now_s - self._compass_s < REPORT_LIFE_S:
+        if now_s - self._compass_s < REPORT_LIFE_S:
             return
         if (speed_m_s := checks.real("speed", report["speed"])) < self._min_speed_m_s:
             self._lose_course(fix_s, "standing still, so the GPS course is no heading")
@@ -84,6 +98,9 @@ class GpsdReports:
             lag_s = utc_s - datetime.fromisoformat(str(stamp).replace("Z", "+00:00")).timestamp()
         except ValueError:
             return 0.0
+        if self._lags_s and lag_s > self._lags_s[-1] + REPORT_LIFE_S:
+            # One of the two clocks has been set.
+            self._lags_s.clear()
         self._lags_s.append(lag_s)
         if 0 <= min(self._lags_s) <= _LONGEST_LAG_S:
             return min(lag_s, REPORT_LIFE_S)

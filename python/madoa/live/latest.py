@@ -59,11 +59,10 @@ class Latest:
             band: pair
             for band, pair in self._bands.items()
             if abs(result.stream_s - pair[0].result.stream_s) < _FORGET_BAND_S
+            and (result.band is None or band in result.current_bands)
         }
         # The stream is either split into bands or taken whole. Silence says neither.
-        if result.band is not None:
-            bands.pop(None, None)
-        elif status != Status.NO_SIGNAL:
+        if result.band is None and status != Status.NO_SIGNAL:
             bands.clear()
         if result.band is not None or not bands.keys() - {None}:
             bands[result.band] = reading, last_ok

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -18,7 +18,6 @@ from ..io.config.live_file import LiveFile
 from ..io.config.location_section import LATITUDE, LONGITUDE, LocationSection
 from ..io.gpsd import GpsdReports, watch_gpsd
 from ..location.pose import Pose, PoseHistory
-from ..location.recorded_poses import pose_at
 from ..tracking.frame_result import FrameResult
 from .commands import Commands
 
@@ -32,18 +31,18 @@ class Navigation:
     """Takes what the live file fixes; the rest from gpsd, messages, commands or the recording.
 
     Args:
-        recorded: a replay's poses, by the sample of this stream at which each begins.
+        is_recorded: the source is a recording that holds poses.
 
     Attributes:
         history: takes reports from any thread, by `time.monotonic`.
         is_mapped: whether records carry a location, be it known at the moment or not.
     """
 
-    def __init__(self, live: LiveFile, recorded: Sequence[tuple[int, Pose]] = ()) -> None:
+    def __init__(self, live: LiveFile, is_recorded: bool = False) -> None:
         self.history = PoseHistory(live.forward_azimuth_deg)
         self.section = live.location or LocationSection()
-        self.is_mapped = live.location is not None or bool(recorded)
-        self._recorded, self._is_replay = recorded, live.source.kind == "sigmf"
+        self.is_mapped = live.location is not None or is_recorded
+        self._is_recorded, self._is_replay = is_recorded, live.source.kind == "sigmf"
         self._has_feed = bool(self.section.gpsd or self.section.zeromq)
         if self._has_feed and self._is_replay:
             with live.source.blame():
@@ -56,7 +55,7 @@ class Navigation:
         if live.heading_deg is not None:
             self._fixed |= {"heading_deg": live.heading_deg % 360, "heading_std_deg": 0.0}
             self._fixed["forward_azimuth_deg"] = live.forward_azimuth_deg
-        if not self._has_feed and not recorded:
+        if not self._has_feed and not is_recorded:
             # With nothing to contradict them, these are only the first of the typed values.
             self.history.add(-math.inf, Pose(**self._fixed), math.inf)
             self._fixed = {}
@@ -89,8 +88,8 @@ class Navigation:
 
     def pose(self, result: FrameResult, impatient: threading.Event) -> Pose:
         """At the middle of this frame. Unless `impatient`, wait for the report that follows it."""
-        if self._recorded:
-            return self._with_fixed(pose_at(self._recorded, result.sample_offset))
+        if self._is_recorded:
+            return self._with_fixed(result.pose or Pose(location_problem="none was recorded yet"))
         taken_s = result.clock_s - self.section.delay_s
         while self.history.expects_report(taken_s) and time.monotonic() < taken_s + _LONGEST_WAIT_S:
             if impatient.wait(_POLL_S):

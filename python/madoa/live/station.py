@@ -3,8 +3,9 @@
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from ..io.atomic import PathLike
@@ -48,7 +49,9 @@ class Station:
         self._graph: Flowgraph | None = Flowgraph(live, self._from_estimator.put)
         self._last_status = self._graph.status()
         self._latest = Latest()
-        self._navigation = Navigation(live)
+        self._navigation = Navigation(
+            live, getattr(self._graph.receiver.source, "has_locations", False)
+        )
         self._page: StationContent | None = None
         self._url: str | None = None
         self._outputs: Outputs | None = None
@@ -167,7 +170,17 @@ class Station:
 
     def _commands(self) -> Commands:
         graph = self._graph
-        return {} if graph is None else {**graph.commands(), **self._navigation.commands()}
+        if graph is None:
+            return {}
+        commands = {**graph.commands(), **self._navigation.commands()}
+        for usage in commands:
+            if usage.split()[0] in ("frequency", "band"):
+                commands[usage] = partial(self._change_signals, commands[usage])
+        return commands
+
+    def _change_signals(self, action: Callable[[str], None], text: str) -> None:
+        action(text)
+        self._latest.forget()
 
     def _run(self, graph: Flowgraph, files: ExitStack) -> None:
         waiter = threading.Thread(target=graph.wait, daemon=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..estimation.result import Estimate
 from ..estimation.spectrum import spectrum_db
+from ..location.pose import Pose
 from ..model.array import Array
 from ..model.sector import Sector
 
@@ -47,6 +48,8 @@ class FrameResult:
         move_m: (M, 2) the move under way, or else the last one.
         counts: the bad, merged and skipped frames so far.
         band, bandwidth_hz: the band's lasting identity and its width, if the stream is split.
+        current_bands: all that exist at this frame.
+        pose: the station's, if the block has been told of it.
     """
 
     estimate: Estimate
@@ -64,6 +67,8 @@ class FrameResult:
     counts: Mapping[str, int]
     band: int | None = None
     bandwidth_hz: float | None = None
+    current_bands: tuple[int, ...] = ()
+    pose: Pose | None = None
 
     def steady_fields(self) -> dict[str, Any]:
         """The keys of both ``doa`` and ``ape`` that seldom change from frame to frame."""
@@ -80,8 +85,13 @@ class FrameResult:
 
     def changing_fields(self, *names: str) -> dict[str, Any]:
         """The frame's place, the `SHARED_KEYS`, and these further attributes of the estimate."""
-        fields = {name: getattr(self.estimate, name) for name in (*SHARED_KEYS, *names)}
-        return {"sample_offset": self.sample_offset, "time_s": self.time_s, **fields}
+        fields = {"sample_offset": self.sample_offset, "time_s": self.time_s}
+        for name in SHARED_KEYS + names:
+            fields[name] = getattr(self.estimate, name)
+        return fields
+
+    def pose_fields(self) -> dict[str, Any]:
+        return self.pose.fields(self.estimate.azimuth_deg) if self.pose else {}
 
     def view_fields(self) -> dict[str, Any]:
         """What a display needs besides ``doa`` and ``ape``."""

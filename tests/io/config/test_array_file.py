@@ -156,3 +156,13 @@ def test_one_calibrated_antenna_loads_but_serves_only_a_sweep(tmp_path):
     ):
         with pytest.raises(ValueError, match="at least two calibrated antennas"):
             use(array)
+
+
+def test_a_circle_must_state_its_order(tmp_path):
+    path = tmp_path / "ring.yaml"
+    path.write_text("frequency_hz: 433 MHz\ncircle: {antennas: 4, radius: 20 cm, clockwise: yes}")
+    places = madoa.Array.load(path).positions_m[:, :2].tolist()
+    assert places == [[0.2, 0], [0, -0.2], [-0.2, 0], [0, 0.2]]
+    path.write_text(path.read_text().replace(", clockwise: yes", ""))
+    with pytest.raises(ValueError, match=r"line 2.*'clockwise' is missing"):
+        madoa.Array.load(path)

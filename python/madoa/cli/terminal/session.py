@@ -21,7 +21,7 @@ _POLL_S = 0.05
 def operate(station: Station, duration_s: float, as_json: bool, show_status: bool) -> None:
     """Run until the time is up, the source ends, or a signal or ``quit`` says to stop."""
     done = threading.Event()
-    console, line = Console({**station._commands()} | {"quit": done.set}), StatusLine()
+    console, line = Console({**station._commands(), "quit": done.set}), StatusLine()
 
     def report(for_s: float | None) -> None:
         for record in station.results(for_s):
@@ -47,17 +47,19 @@ def operate(station: Station, duration_s: float, as_json: bool, show_status: boo
 
 def conclude(station: Station, show_table: bool) -> None:
     """Print each band's last directions and the counts, then raise whatever went wrong."""
-    frames = station._latest.frames
+    frames, status, channels = station._latest.frames, station._status(), station.array.channels
     if frames:
         if show_table:
             print(*_summary(station), sep="\n")
+        for note in status.health.notes:
+            print(note, file=sys.stderr)
         print(", ".join([f"frames {frames}", *losses(station.counts)]), file=sys.stderr)
     if error := station.error:
         raise error
     if not frames:
-        cause = (
-            station._status().cause or "the run ended first; let it run longer, or lower snapshots"
-        )
+        cause = status.cause or "the run ended first; let it run longer, or lower snapshots"
+        if status.counts["bad_frames"] or len(status.health.faults.get("dead", ())) == channels:
+            cause = "the input is all zeros, NaN or Inf; check the radio's gain, or the recording"
         raise RuntimeError(f"no frame was estimated: {cause}")
 
 

@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 
+from ...model import checks
 from ...model.array import (
     MAX_CHANNELS,
     SPEED_OF_LIGHT_M_S,
@@ -33,6 +34,7 @@ _KEYS = (
     "error_bound",
     "phase_error_deg",
     "positions",
+    "circle",
     *_CHANNEL_KEYS,
 )
 
@@ -106,10 +108,11 @@ def _from_section(top: document.Section) -> Array:
     if "unit" in top:
         with top["unit"].blame():
             unit_m = units.size_of(top["unit"].text(), lengths)
-    with top["positions"].blame():
-        geometry = array_without_warning(
-            _positions(top["positions"], lengths, unit_m), frequency_hz
-        )
+    if "circle" in top and "positions" in top:
+        raise top["circle"].error("it gives the positions; remove either it or them")
+    key, read_layout = ("circle", _circle) if "circle" in top else ("positions", _positions)
+    with top[key].blame():
+        geometry = array_without_warning(read_layout(top[key], lengths, unit_m), frequency_hz)
     readers = {
         ("calibrated", "calibrated"): _channels,
         ("error_bound", "error_bound_m"): lambda value: _length(value, lengths, unit_m),
@@ -155,6 +158,19 @@ def _positions(value: document.Value, lengths: units.Units, unit_m: float | None
                 "same number, with decimal points"
             )
     return np.array([[_length(item, lengths, unit_m) for item in row] for row in rows])
+
+
+def _circle(value: document.Value, lengths: units.Units, unit_m: float | None) -> np.ndarray:
+    """The order must be stated: the wrong one mirrors every direction, and fits just as well."""
+    section = value.section(("antennas", "radius", "clockwise"))
+    antennas, clockwise = section["antennas"].whole(2, MAX_CHANNELS), section["clockwise"].flag()
+    radius_m = checks.positive("radius", _length(section["radius"], lengths, unit_m))
+    # The caller judges the units, with the file's frequency.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return Array.circle(
+            antennas, radius_m, SPEED_OF_LIGHT_M_S / radius_m, clockwise=clockwise
+        ).positions_m
 
 
 def _channels(value: document.Value) -> list[int] | None:

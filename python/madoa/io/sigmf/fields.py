@@ -132,6 +132,7 @@ def capture_fields(capture: Capture, global_rate_hz: float | None) -> Json:
             "madoa:sample_rate": None if rate_hz == global_rate_hz else rate_hz,
             "madoa:gap": capture.lost,
             "madoa:restart": capture.restart,
+            "madoa:channel_error": capture.channel_error,
             "spatial:calibration": {"caltype": "xcorr"} if capture.is_reference else None,
         }
     )
@@ -150,6 +151,7 @@ def capture_from(entry: Json, start: int, top: Json) -> Capture:
         else None,
         restart=ascii(entry["madoa:restart"]).strip("'") if "madoa:restart" in entry else None,
         is_reference="spatial:calibration" in entry,
+        channel_error=_channel_error(entry.get("madoa:channel_error")),
     )
 
 
@@ -200,6 +202,15 @@ def poses_from(annotations: list[Json]) -> list[tuple[int, Pose]]:
         for place in objects(POSE, [entry[POSE]])
     ]
     return sorted(poses, key=lambda pair: pair[0])
+
+
+def _channel_error(value: Any) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("madoa:channel_error must be [degrees, decibels]")
+    phase_deg, gain_db = (checks.real("madoa:channel_error", each, 0, 180) for each in value)
+    return phase_deg, gain_db
 
 
 def _own_time(entry: Json) -> tuple[int, float] | None:

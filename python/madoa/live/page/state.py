@@ -104,8 +104,9 @@ def receiver_state(status: StationStatus, newest: FrameResult | None = None) -> 
     faults = [health.faults_of(m) for m in range(status.array.channels)]
     for m in newest.estimate.dead_channels if newest else ():
         faults[m] = faults[m] or ["dead"]
-    warnings = [status.cause, *health.notes]
-    warnings += [f"Channel {m} {_REMEDIES[each]}" for m, own in enumerate(faults) for each in own]
+    warnings = [status.cause] + [
+        f"Channel {m} {_REMEDIES[each]}" for m, own in enumerate(faults) for each in own
+    ]
     if motors and motors.reason:
         warnings.append(f"Motors, {motors.state}: {motors.reason}")
     if status.recording_error:
@@ -116,6 +117,8 @@ def receiver_state(status: StationStatus, newest: FrameResult | None = None) -> 
         "gain_db": rounded(status.gain_db, 1),
         "channels": [{"power_db": power_db.get(m), "faults": own} for m, own in enumerate(faults)],
         "warnings": [sentence(text) for text in warnings if text],
+        # Nearly every radio has DC, which is no reason for a warning.
+        "notes": [sentence(note) for note in health.notes],
         "losses": losses(status.counts),
         "motors": motors and {"state": motors.state, "armed": motors.armed},
         "recording": status.recording,

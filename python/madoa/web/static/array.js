@@ -12,7 +12,7 @@ export function drawArray({ array, sweep, motors }) {
   const moved = (m) => array.nominal_mm[m].map((value, k) => value + (array.error_mm?.[m][k] ?? 0));
   const all = [...array.nominal_mm, ...stops];
   const [lows, highs] = [Math.min, Math.max].map((pick) => [0, 1].map((k) => pick(...all.map((point) => point[k]))));
-  const slack = array.error_mm ? array.wavelength_mm / 2 : 1e-6;
+  const slack = array.error_mm ? array.wavelength_mm / 4 : 1e-6;
   const scale = Math.min((WIDTH - 2 * MARGIN) / (highs[0] - lows[0] + slack), MOST_HEIGHT / (highs[1] - lows[1] + slack));
   const height = (highs[1] - lows[1] + slack) * scale + 2 * MARGIN;
   const place = ([x, y]) => [WIDTH / 2 + (x - (lows[0] + highs[0]) / 2) * scale, height / 2 - (y - (lows[1] + highs[1]) / 2) * scale];
@@ -56,7 +56,7 @@ function ellipse(x, y, [[xx, xy], [, yy]], scale, fill) {
 function drawErrors(array) {
   byId("errors").hidden = !array.error_mm;
   if (!array.error_mm) return;
-  const error = (m, k) => `${signed(array.error_mm[m][k])} ± ${Math.sqrt(array.covariance_mm2[m][k][k]).toFixed(1)}`;
+  const error = (m, k) => `${signed(array.error_mm[m][k])} ± ${Math.max(Math.sqrt(array.covariance_mm2[m][k][k]), 0.1).toFixed(1)}`;
   const rows = array.movable.map((m) => [`${m}`, error(m, 0), error(m, 1), array.move_mm ? Math.hypot(...array.move_mm[m]).toFixed(1) : ""]);
   fillTable(byId("errors"), ["antenna", "x error (mm)", "y error (mm)", array.move_mm ? "move" : ""], rows);
 }

@@ -10,6 +10,9 @@ const LEAST_WEDGE_DEG = 0.7;
 // A direction that is held from an earlier frame fades over this time.
 const FADE_S = 20;
 const LEAST_SPAN_DB = 10;
+const SHRINK_MS = 30000;
+
+let tallest = { height: 0, until: 0 };
 
 // Degrees clockwise from the top of the screen.
 const at = (degrees, radius) => [radius * Math.sin(radians(degrees)), -radius * Math.cos(radians(degrees))];
@@ -113,6 +116,10 @@ function drawTable(state, hasHeading, choose) {
     row.classList.toggle("chosen", state.bands.length > 1 && entries[n].band.band === state.chosen);
     row.onclick = () => choose(entries[n].band.band);
   });
+  // The list shrinks only late, so that a source that comes and goes does not move all below it.
+  const height = byId("sources").offsetHeight;
+  if (height >= tallest.height || performance.now() > tallest.until) tallest = { height, until: performance.now() + SHRINK_MS };
+  byId("source-list").style.height = `${tallest.height + 4}px`;
 }
 
 function dot(band) {

@@ -5,7 +5,7 @@ import { drawCompass } from "./compass.js";
 import { byId, html, megahertz } from "./drawing.js";
 import { drawHistory } from "./history.js";
 import { drawMap } from "./map.js";
-import { drawRadioSpectrum, tappedHertz } from "./radio_spectrum.js";
+import { drawRadioSpectrum, markedBands, tappedHertz } from "./radio_spectrum.js";
 
 const STATE_PERIOD_MS = 200;
 const OVERVIEW_PERIOD_MS = 1000;
@@ -105,6 +105,7 @@ function draw(overview) {
 
 function drawReceiver() {
   shown("radio-card", true);
+  byId("notes").textContent = state.notes.join(" ");
   byId("losses").textContent = state.losses.join(", ");
   byId("channels").replaceChildren(...state.channels.map(({ power_db: power, faults }, m) => {
     const note = faults[0] ?? (power === null ? "" : `${power.toFixed(0)} dB`);
@@ -138,7 +139,7 @@ for (const form of document.querySelectorAll("form[data-command]")) {
 }
 byId("rf").onclick = (event) => {
   const hertz = tappedHertz(event, state.rf);
-  const known = state.bands.find((band) => band.band !== null && Math.abs(band.frequency_hz - hertz) <= band.bandwidth_hz / 2);
+  const known = markedBands(state).find((band) => Math.abs(band.frequency_hz - hertz) <= band.bandwidth_hz / 2);
   if (known) choose(known.band);
   else if (state.commands.includes("band")) {
     send(`band ${Math.round(hertz - state.rf.centre_hz)} ${byId("band-width").value.replaceAll(" ", "")}`);

@@ -20,9 +20,7 @@ function open(tiles) {
   } else {
     const Grid = L.GridLayer.extend({
       createTile() {
-        const tile = html("div");
-        tile.style.boxShadow = `inset 1px 1px ${colour("line")}`;
-        return tile;
+        return html("div", { class: "grid" });
       },
     });
     new Grid({ tileSize: GRID_PIXELS }).addTo(map);
@@ -59,7 +57,8 @@ export function drawMap(state, drawn) {
   if (!shown.length) return;
   refit = () => following && map.fitBounds(shown, { padding: [36, 36], maxZoom: CLOSEST_ZOOM, animate: false });
   map.invalidateSize({ animate: false });
-  if (!map._loaded || !map.getBounds().pad(-0.04).contains(shown) || map.getBoundsZoom(shown, false, L.point(72, 72)) > map.getZoom() + 0.5) refit();
+  const isNew = map.getZoom() === undefined;
+  if (isNew || !map.getBounds().pad(-0.04).contains(shown) || map.getBoundsZoom(shown, false, L.point(72, 72)) > map.getZoom() + 0.5) refit();
 
   const tint = bandColour(state.chosen);
   const line = (points, color, weight, opacity) => L.polyline(points, { color, weight, opacity, interactive: false }).addTo(layers);

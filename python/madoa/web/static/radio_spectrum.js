@@ -34,7 +34,7 @@ export function drawRadioSpectrum(state) {
   context.fillText("MHz", 0, split + AXIS / 2);
   context.drawImage(waterfall, LEFT, split + AXIS, width - LEFT, height - split - AXIS);
 
-  for (const band of state.bands.filter((each) => each.band !== null)) {
+  for (const band of markedBands(state)) {
     const half = Math.max((x(low + band.bandwidth_hz) - LEFT) / 2, 2);
     context.fillStyle = bandColour(band.band);
     context.globalAlpha = band.band === state.chosen ? 0.32 : 0.16;
@@ -46,6 +46,10 @@ export function drawRadioSpectrum(state) {
   power.forEach((level, n) => context.lineTo(LEFT + ((n + 0.5) / power.length) * (width - LEFT), Math.min(y(level), split)));
   context.strokeStyle = colour("ink");
   context.stroke();
+}
+
+export function markedBands({ rf, bands }) {
+  return rf.mode === "all" ? [] : bands.filter((band) => band.band !== null);
 }
 
 // The frequency of the highest point near a tap.
