@@ -78,10 +78,16 @@ def test_narrow_stations_on_a_wide_one_are_parted(rng):
     assert np.concatenate(wide) == pytest.approx([20] * 3, abs=1)
 
 
-def test_the_lobes_of_a_keyed_signal_are_one_band(rng):
-    keyed = np.repeat(rng.choice([-1, 1], 4 * FRAME // 25), 25)
-    wave = 10 * keyed * np.exp(2j * np.pi * 30e3 / RATE_HZ * np.arange(len(keyed)))
-    found = split(arriving(60, wave) + noise(rng, 5, len(wave)))
+@pytest.mark.parametrize("amplitude", [1, 3, 10, 100])
+@pytest.mark.parametrize("kind", ["keyed", "lines", "pulse"])
+def test_the_sidelobes_and_lines_of_a_signal_are_one_band(rng, kind, amplitude):
+    time_s = np.arange(4 * FRAME) / RATE_HZ
+    wave = {
+        "keyed": np.repeat(rng.choice([-1, 1], 4 * FRAME // 25), 25),
+        "lines": np.exp(3j * np.sin(2 * np.pi * 8e3 * time_s)),
+        "pulse": time_s % 0.05 < 0.02,
+    }[kind] * np.exp(2j * np.pi * 30e3 * time_s)
+    found = split(arriving(60, amplitude * wave) + noise(rng, 5, len(wave)))
     assert [result.band.number for result in found] == [0] * 4
 
 

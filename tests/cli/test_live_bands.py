@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import madoa
-from support.captures import CENTRE_HZ, RING, noise, record, stations, steer
+from support.captures import CENTRE_HZ, RING, noise, pulses, record, stations, steer
 from support.command import failure_of
 
 RATE_HZ = 250e3
@@ -43,6 +43,16 @@ def test_auto_a_list_and_swapped_i_and_q():
     ]
 
 
+def test_a_filter_with_a_squelch_joins_a_pulse_that_straddles_two_frames():
+    pulse = steer(RING.positions_m, 60, CENTRE_HZ) * pulses(50_000, [0.09], 40e3, RATE_HZ)
+    samples = pulse + noise(np.random.default_rng(1), 5, 50_000)
+    band = "band: {bandwidth_hz: 12500, offset_hz: 40k}\n"
+    for more, count in (("", 2), ("estimator: {squelch_db: auto}", 1)):
+        with madoa.Station.load(live_file(band + more, samples)) as station:
+            found = [r["azimuth_deg"][0] for r in station.results() if r["status"] == "ok"]
+        assert found == pytest.approx([60] * count, abs=2)
+
+
 def test_a_command_changes_the_bands():
     with madoa.Station.load(live_file("band: all", source=", repeat: true")) as station:
         station.command("band -70 kHz 12.5k 45e3 12500")
@@ -69,8 +79,7 @@ def test_a_carrier_that_is_removed_as_dc_is_mentioned():
         ("band: []", "bands must be"),
         ("band: [{offset_hz: 20k}]", "bandwidth_hz"),
         ("band: [{offset_hz: 200k, bandwidth_hz: 5k}]", "line 3: band: the band reaches"),
-        ("band: auto\nestimator: {forgetting: 0.5}", "forgetting goes with one band or none"),
-        ("estimator: {squelch_db: 3}", "squelch_db needs"),
+        ("band: auto\nestimator: {forgetting: 0.5}", "forgetting cannot go with"),
     ],
 )
 def test_mistakes_are_named(more, cause):

@@ -29,13 +29,14 @@ _DRIFT_BINS = 2
 
 @dataclass(eq=False)
 class _Followed:
-    """A band's edges, from the centre, and its slices so far."""
+    """A band's edges, from the centre, its slices so far, and its last sub-bands."""
 
     number: int
     low_hz: float
     high_hz: float
     seen_at: int = 0
     squelch: Squelch = field(default_factory=Squelch)
+    subbands: Subbands | None = None
 
     def bins(self, interval: Interval) -> slice:
         """Those whose middles lie in the band, or else the nearest."""
@@ -187,7 +188,7 @@ class BandSplitter:
             width_hz = float(usual[-1] + 1 - usual[0]) * interval.bin_hz
         matrix = unpack(sums.mean) * len(sums.snapshots)
         if self.squelch_db is None or snr_db(sums.mean) >= self.squelch_db:
-            subbands = split(sums, interval, self.array)
+            subbands = band.subbands = split(sums, interval, self.array, band.subbands)
         elif self.bands == AUTO:
             return
         else:

@@ -29,11 +29,13 @@ _DIP_DB, _DIP_DEVIATIONS = 3.0, 8.0
 # A peak stands on a plateau if it is this many times higher; it ends at twice the plateau.
 _PEAK_OVER_PLATEAU = 4.0
 _LEAST_PLATEAU_BINS = 16
-# The lines of one FM signal, and the lobes of a keyed one, lie up to this many bins apart.
-_GAP_BINS = 4
-# A piece that is this much weaker than its neighbour, and no more coherent than this, may be a
-# sidelobe of it that rises above the noise again further away.
-_SIDELOBE_SHARE, _SIDELOBE_COHERENCE, _SIDELOBE_GAP_BINS = 0.02, 0.7, 32
+# The lobes of one signal lie up to this many bins apart, and its spectral lines up to this many.
+_GAP_BINS, _LINE_GAP_BINS = 4, 12
+# The sidelobes of a keyed signal of width w stay below this share of (w / distance)^2 of its peak.
+# Near the noise, which is up to this coherence, they break up into pieces far apart.
+_SIDELOBE_SHARE, _SIDELOBE_COHERENCE = 0.5, 0.7
+# This far below the strongest bin, the filter bank's own leakage is near.
+_DYNAMIC_RANGE = 1e-8
 # Signatures are compared over this many bins, since a wide signal's turns with frequency.
 _SIGNATURE_BINS = 16
 # Signatures agree within this squared distance (2 degrees of phase), plus what chance gives.
@@ -79,15 +81,16 @@ def find_signals(interval: Interval, keep_dc: bool = False) -> list[slice]:
     """The bins of each signal, in ascending frequency."""
     snapshots = float(interval.snapshots.sum())
     coherence = _coherence(interval)
-    occupied = _occupied(coherence, snapshots)
+    power = interval.power.astype(float) / max(interval.power.max(), 1e-300)
+    occupied = _occupied(coherence * (power > _DYNAMIC_RANGE), snapshots)
     if not occupied.any():
         return []
-    power = interval.power.astype(float) / interval.power.max()
     spectrum = _Spectrum(power, coherence * power, snapshots)
     runs = np.flatnonzero(np.diff(occupied, prepend=False, append=False)).reshape(-1, 2)
     pieces = [piece for low, high in runs.tolist() for piece in _cut(spectrum, low, high)]
     joined = _join(spectrum, pieces)
     found = [_trim(spectrum, joined, n) for n in range(len(joined))]
+    found = _without_sidelobes(spectrum, found)
     centre = interval.layout.bins // 2
     return [
         bins
@@ -98,41 +101,47 @@ def find_signals(interval: Interval, keep_dc: bool = False) -> list[slice]:
 
 
 def _coherence(interval: Interval) -> np.ndarray:
-    """(2 * pairs, bins), less what the receiver's noise has in all bins."""
+    """(2 * pairs, bins), real parts first."""
     channels = interval.layout.channels
     i, j = np.tril_indices(channels, -1)
     amplitude = np.sqrt(interval.mean[:: channels + 1])
     products = interval.mean[np.stack([j * channels + i, i * channels + j])]
     scale = amplitude[i] * amplitude[j]
     coherence = np.divide(products, scale, np.zeros_like(products), where=scale > 0)
-    coherence = coherence.reshape(2 * len(i), -1)
-    quiet = np.flatnonzero(_squares(coherence) < len(i) * (2 * _MOST_NOISE_COHERENCE) ** 2)
+    return coherence.reshape(2 * len(i), -1)
+
+
+def _background(coherence: np.ndarray) -> np.ndarray:
+    """(2 * pairs, 1): the coherence that the receiver's noise has in all bins."""
+    pairs = len(coherence) // 2
+    quiet = np.flatnonzero(_squares(coherence) < pairs * (2 * _MOST_NOISE_COHERENCE) ** 2)
     # In fewer bins, a weak signal could pass for the background.
     if len(quiet) >= _WIDEST_SUM:
         background = np.median(coherence[:, quiet[:: len(quiet) // 512 + 1]], axis=1)
-        if background @ background < len(i) * _MOST_NOISE_COHERENCE**2:
-            # Under a strong signal the noise's coherence is drowned, and nothing is taken away.
-            size = np.sqrt(_squares(coherence) / len(i))
-            coherence -= background[:, None] * np.minimum(2 * (1 - size), 1)
-    return coherence
+        if background @ background < pairs * _MOST_NOISE_COHERENCE**2:
+            return background[:, None]
+    return np.zeros((2 * pairs, 1), coherence.dtype)
 
 
 def _squares(coherence: np.ndarray) -> np.ndarray:
-    return np.einsum("pk,pk->k", coherence, coherence)
+    return np.einsum("...pk,...pk->...k", coherence, coherence)
 
 
 def _occupied(coherence: np.ndarray, snapshots: float) -> np.ndarray:
     """Tests single bins, then ever wider sums of those that are left, which overlap by half."""
     pairs, bins = len(coherence) // 2, coherence.shape[1]
-    # There are four tests to a bin. Triangles of channels give the gamma law a longer tail.
+    # There are four tests to a bin.
     threshold = _gamma_quantile(pairs, _FALSE_ALARM / (4 * bins))
     least = pairs * _LEAST_COHERENCE**2
-    occupied = _squares(coherence) > max(threshold / snapshots, least)
+    # A signal differs from the background, and from no coherence at all.
+    both = np.stack([coherence, coherence - _background(coherence)])
+    occupied = _squares(both).min(axis=0) > max(threshold / snapshots, least)
     width = 2
     while width <= min(_WIDEST_SUM, bins // 2):
         free = ~np.convolve(occupied, np.ones(3, bool), "same")
-        halves = np.add.reduceat(coherence * free, np.arange(0, bins, width // 2), axis=1)
-        squares = _squares(halves[:, 1:] + halves[:, :-1]) / width**2
+        halves = (both * free).reshape(-1, width // 2) @ np.ones(width // 2, both.dtype)
+        halves = halves.reshape(2, 2 * pairs, -1)
+        squares = _squares(halves[..., 1:] + halves[..., :-1]).min(axis=0) / width**2
         for first in np.flatnonzero(squares > max(threshold / (width * snapshots), least)):
             occupied[first * width // 2 :][:width] = True
         width *= 2
@@ -173,18 +182,10 @@ def _join(spectrum: _Spectrum, pieces: list[tuple[int, int]]) -> list[tuple[int,
 
 def _belong_together(spectrum: _Spectrum, lower: tuple[int, int], upper: tuple[int, int]) -> bool:
     gap = upper[0] - lower[1]
-    narrower, wider = sorted((lower[1] - lower[0], upper[1] - upper[0]))
-    if gap > max(_SIDELOBE_GAP_BINS, wider):
+    narrower = min(lower[1] - lower[0], upper[1] - upper[0])
+    if gap > (_LINE_GAP_BINS if narrower <= _LINE_BINS else max(_GAP_BINS, narrower // 4)):
         return False
-    levels = [spectrum.level(*piece) for piece in (lower, upper)]
-    (weak, weak_piece), (strong, _) = sorted(
-        zip(levels, (lower, upper), strict=True), key=lambda pair: pair[0].sum()
-    )
-    peak = spectrum.power[slice(*weak_piece)].max()
-    if gap > max(_GAP_BINS, narrower // 4) and (
-        weak.sum() > _SIDELOBE_SHARE * strong.sum() or weak.max() > _SIDELOBE_COHERENCE * peak
-    ):
-        return False
+    peak = min(spectrum.power[slice(*piece)].max() for piece in (lower, upper))
     is_shallow = spectrum.power[lower[1] - 1 : upper[0] + 1].min() > _SHALLOW_DIP * peak
     is_close = gap <= _GAP_BINS and (is_shallow or narrower <= _LINE_BINS)
     allowed = _SIMILAR_SIGNATURE if is_close else _SAME_SIGNATURE
@@ -220,6 +221,28 @@ def _reach(spectrum: _Spectrum, bins: np.ndarray, neighbour: tuple[int, int]) ->
     is_there = amount > 2 * np.sqrt(spectrum.power[bins[:-1]] * noise / spectrum.snapshots)
     # One that reaches all the way shares the band, and the estimator finds both.
     return 0 if is_there.all() else int(is_there.argmin())
+
+
+def _without_sidelobes(spectrum: _Spectrum, found: list[slice]) -> list[slice]:
+    levels = [spectrum.level(bins.start, bins.stop) for bins in found]
+    peaks = np.array([max(level.max(), 1e-300) for level in levels])
+    widths = np.array([level.sum() for level in levels]) / peaks
+    places = np.array([b.start + level.argmax() for b, level in zip(found, levels, strict=True)])
+    count = len(spectrum.power)
+
+    def is_sidelobe(n: int) -> bool:
+        if peaks[n] > _SIDELOBE_COHERENCE * spectrum.power[places[n]]:
+            return False
+        distances = abs((places - places[n] + count // 2) % count - count // 2)
+        reaches = _SIDELOBE_SHARE * peaks * widths**2 > peaks[n] * distances**2
+        own, chance = spectrum.signature(found[n].start, found[n].stop)
+        return any(
+            2 - 2 * own @ spectrum.signature(found[other].start, found[other].stop)[0]
+            < _SAME_SIGNATURE + chance
+            for other in np.flatnonzero(reaches & (peaks > _PEAK_OVER_PLATEAU * peaks[n]))
+        )
+
+    return [bins for n, bins in enumerate(found) if not is_sidelobe(n)]
 
 
 def _is_image(spectrum: _Spectrum, bins: slice) -> bool:

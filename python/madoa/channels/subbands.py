@@ -24,7 +24,10 @@ _SUBBAND_SPREAD, _SPREAD_OVER_NOISE = 1e-5, 0.003
 # A sub-band's covariance needs this many snapshots for each channel to be well conditioned.
 _LEAST_SNAPSHOTS_PER_CHANNEL = 3
 # A band is kept whole if its quarters differ no more than chance would make them this often.
-_ALIKE_CHANCE = 0.01
+_ALIKE_CHANCE = 1e-3
+# A band keeps its count of sub-bands within this factor. They keep their frequencies within this
+# share, which is a thousandth of a degree, plus so many deviations of a noisy signal's centroid.
+_COUNT_SLACK, _SAME_FREQUENCY, _CENTROID_DEVIATIONS = 1.5, 2e-5, 6.0
 # Noise is taken for flat unless it would be worth less than this share of its snapshots.
 _FLAT_SHARE = 0.9
 # A sub-band this far below the strongest noise lies outside the receiver's passband.
@@ -45,8 +48,12 @@ def is_wide(array: Array, rate_hz: float) -> bool:
     return _spread(array, rate_hz) > _WIDE_SPREAD or rate_hz > _WIDE_SHARE * array.frequency_hz
 
 
-def split(sums: BinSums, interval: Interval, array: Array) -> Subbands:
-    """As few sub-bands as the array's length and the signal's strength allow; mostly one."""
+def split(sums: BinSums, interval: Interval, array: Array, before: Subbands | None) -> Subbands:
+    """As few sub-bands as the array's length and the signal's strength allow; mostly one.
+
+    The tracker averages frames only while their frequencies stay the same, so those of the band's
+    frame `before` are kept while they still hold.
+    """
     values, vectors = np.linalg.eigh(unpack(sums.mean))
     width, channels = len(sums.snapshots), len(values)
     offsets_hz = interval.offset_hz(np.arange(sums.low, sums.high))
@@ -63,6 +70,10 @@ def split(sums: BinSums, interval: Interval, array: Array) -> Subbands:
     )
     if count < 2 or _is_alike_throughout(sums):
         count = 1
+    elif before and count / _COUNT_SLACK <= len(before.snapshots) <= min(
+        count * _COUNT_SLACK, width
+    ):
+        count = len(before.snapshots)
     starts = np.arange(count) * width // count
 
     def totals(per_bin: np.ndarray) -> np.ndarray:
@@ -80,7 +91,13 @@ def split(sums: BinSums, interval: Interval, array: Array) -> Subbands:
     level = totals(power) / np.maximum(counts, 1e-300)
     kept = (counts > 0) & (level >= _STOP_BAND_SHARE * density.max())
     covariances = unpack((totals(sums.packed)[:, kept] / counts[kept]).T)
-    return Subbands(covariances, middles_hz[kept], np.maximum(worth[kept], 1))
+    middles_hz, worth = middles_hz[kept], np.maximum(worth[kept], 1)
+    if before and len(before.offsets_hz) == len(middles_hz):
+        scatter_hz = width / count * interval.bin_hz / np.sqrt(12 * worth)
+        slack_hz = _SAME_FREQUENCY * array.frequency_hz + _CENTROID_DEVIATIONS * scatter_hz
+        if (abs(middles_hz - before.offsets_hz) < slack_hz).all():
+            middles_hz = before.offsets_hz
+    return Subbands(covariances, middles_hz, worth)
 
 
 def _spread(array: Array, bandwidth_hz: float) -> float:

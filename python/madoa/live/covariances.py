@@ -1,7 +1,6 @@
 """The block that makes a live file's covariances: of the whole stream, or of each band."""
 
 import re
-from typing import Any
 
 from ..blocks.band_covariance import band_covariance
 from ..blocks.covariance_accumulator import covariance_accumulator
@@ -20,23 +19,25 @@ BAND_USAGE = f"band {AUTO}|{ALL}|OFFSET WIDTH"
 def covariance_block(
     live: LiveFile, receiver: Receiver, snapshots: int
 ) -> covariance_accumulator | band_covariance:
-    """Bins are used for bands, for a rate that is wide for the array, and for a page's spectrum."""
+    """Bins serve bands, a squelch, a rate that is wide for the array, and a page's spectrum."""
     part, array, rate_hz = live.estimator, receiver.array, receiver.sample_rate_hz
     memory = {key: value for key, value in part.only(("overlap", "forgetting")).items() if value}
-    squelch_db = part.options.get("squelch_db")
+    bands = live.bands.options["bands"] if live.bands else None
+    needs_bins = live.bands or "squelch_db" in part.options
     wants_bins = live.web or (rate_hz and is_wide(array, rate_hz))
     with part.blame():
-        if not live.bands and squelch_db is not None:
-            raise ValueError("squelch_db needs 'band: auto', or bands in a list")
-        if not live.bands and (memory or snapshots < LEAST_LENGTH or not wants_bins):
+        if not needs_bins and (memory or snapshots < LEAST_LENGTH or not wants_bins):
             return covariance_accumulator(array.channels, snapshots, **memory)
         if memory:
-            raise ValueError(f"{min(memory)} goes with one band or none, not with a list or auto")
+            raise ValueError(f"{min(memory)} cannot go with a squelch, auto or a list of bands")
+        if bands is None and "squelch_db" in part.options:
+            if not rate_hz:
+                raise ValueError("a squelch needs the source's sample_rate_hz; state it there")
+            bands = [(0.0, rate_hz)]
     # Without a calibration block, or where that keeps DC, the samples are left as they are.
     removes_dc = receiver.calibration and (live.calibration or part).options.get("remove_dc", True)
-    options: dict[str, Any] = {"squelch_db": squelch_db, "keep_dc": not removes_dc}
+    options = part.only(["squelch_db"]) | {"keep_dc": not removes_dc}
     with (live.bands or part).blame():
-        bands = live.bands.options["bands"] if live.bands else None
         return band_covariance(array, rate_hz, bands, snapshots, **options)
 
 
