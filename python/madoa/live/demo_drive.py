@@ -37,6 +37,7 @@ source:
       - {{azimuth_deg: 0, snr_db: 8, kind: tone, offset_hz: -70 kHz}}
       - {{azimuth_deg: 120, snr_db: 0, kind: tone, offset_hz: 25 kHz}}
       - {{azimuth_deg: 240, snr_db: -5, kind: tone, offset_hz: 85 kHz}}
+calibration: {{method: none, full_scale: 100}}
 band: auto
 estimator: {{snapshots: 25000, latency_s: 0.1, backlog_s: 0}}
 actuator: {{kind: simulated, speed_m_s: 0.05, backlash_m: 2 mm, scale_error: 0.1, frames: 50}}

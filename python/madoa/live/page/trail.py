@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Trail:
         self._bearings = BearingsByBand(_MOST_BANDS, _MOST_PLACES)
         self._maps: dict[BandBearings, tuple[int, Json]] = {}
         self._next_fix_s = 0.0
+        self._worker = ThreadPoolExecutor(1, "fix")
 
     def add(self, reading: Reading) -> None:
         result, record = reading.result, reading.record
@@ -76,7 +78,7 @@ class Trail:
             if count != band.count and time.monotonic() >= self._next_fix_s:
                 self._next_fix_s = np.inf
                 work = band, band.count, band.places()
-                threading.Thread(target=self._locate, args=work, name="fix", daemon=True).start()
+                self._worker.submit(self._locate, *work)
         return drawn | {"track": track}
 
     def _locate(self, band: BandBearings, count: int, places: list[Place]) -> None:
