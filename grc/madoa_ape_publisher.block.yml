@@ -117,7 +117,7 @@ documentation: |-
     Travel: how far an axis may be driven from where it began. None is the actuator's reach.
     Least Spacing: between antennas, during moves too. None is half the smallest in the array.
 
-    ape: from Self-Calibrating MUSIC. motion: from the actuator.
+    ape: antenna position errors, from Self-Calibrating MUSIC. motion: from the actuator.
     layout: a dictionary whose positions_m are the new nominal positions.
     reset: any message ends a halt.
     correction: for the actuator.

@@ -43,11 +43,11 @@ templates:
         ${gui_hint() % ('self.%s.qwidget()' % id)}
 
 documentation: |-
-    Shows the spectrum before and after calibration, or a sky map if elevation is searched; bearings with error bars over time; the array with nominal and estimated positions, uncertainty ellipses and the last move; and status and channel health.
+    Shows the spectrum at the nominal and the estimated positions, as a compass for a planar array or a sky map if elevation is searched; azimuths with error bars over time; the array with nominal and estimated positions, uncertainty ellipses and the last move; and status and channel health.
 
     It takes only messages, so nothing waits for it. Drag to pan a plot, and scroll to zoom.
 
-    History: how far back the bearings go.
+    History: how far back the azimuths go.
     Update Period: the least time between drawings. It is stretched if drawing is slow.
 
     view: from Self-Calibrating MUSIC.

@@ -161,7 +161,7 @@ documentation: |-
     Elevation: a range (low, high) to search too. None puts the sources in the plane.
     Sources, Method, Azimuth and Elevation can change while running.
     When Behind: a radio cannot wait, so average the frames that pile up, or take the newest. Choose Wait for a replay.
-    Spectrum Points: above 0, adds an output with the calibrated MUSIC spectrum in dB, across the sector.
+    Spectrum Points: above 0, adds an output with the MUSIC spectrum at the estimated positions, in dB, across the sector.
     Track: with the likelihood method, build up the position errors over frames.
     State File: the tracker starts from it, and is saved to it at the end.
 
@@ -170,7 +170,7 @@ documentation: |-
     Latency, Backlog, Buffers: how long samples can be under way. After a move, position errors resume only when all earlier samples have passed; until then directions come from the calibrated antennas.
 
     motion: from the actuator.
-    doa: directions. ape: position errors, for the APE Publisher.
+    doa: directions. ape: antenna position errors, for the APE Publisher. location: the station's latitude_deg, longitude_deg and heading_deg, which add compass bearings to doa.
     view: for the Array Display. geometry: each move, for the SigMF Array Sink.
     status: says when bad frames begin and end.
 

@@ -8,6 +8,7 @@ import signal
 import subprocess
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from support import companion, manual
 from support.messaging import Tap
 from support.process import ROOT
 from support.qt import application, shown
+from support.stations import fetch
 from support.streams import running, until
 
 README, TUTORIAL = "README.md", "docs/tutorial.md"
@@ -81,6 +83,15 @@ def open_window(*words):
         assert process.wait() == 0, output()
 
 
+def open_page(*words):
+    """On any free port, since the usual one may be taken."""
+    with opened([ROOT / "run", *words, "0"]) as (process, output):
+        url = until(lambda: re.search(r"page is at (\S+)", output()))[1]
+        until(lambda: len(json.loads(fetch(SimpleNamespace(url=url), "/api/latest")[1])) == 3)
+        process.terminate()
+        assert process.wait() == 0, output()
+
+
 def run_code(page):
     """The names that a page's Python leaves behind."""
     names = {}
@@ -98,6 +109,8 @@ def run_commands(page):
             assert f" {words[0]} " in run("help")
         elif words[0] == "grc":
             open_companion(*words)
+        elif "--web" in words:
+            open_page(*words)
         elif "--gui" in words:
             open_window(*words)
         else:
@@ -109,17 +122,33 @@ def test_the_readme(folder):
     (truth,) = folder.glob("*.truth.json")
     true_deg = sorted(source["azimuth_deg"] for source in json.loads(truth.read_text())["sources"])
     (found,) = (each for each in run_code(README).values() if isinstance(each, madoa.Estimate))
-    assert found.azimuth_deg == pytest.approx(true_deg, abs=0.1)
+    assert np.all(abs(found.azimuth_deg - true_deg) < 4 * found.azimuth_std_deg)
+    true_m = json.loads(truth.read_text())["position_error_m"]
+    assert np.all(abs(found.position_error_m - true_m) <= 4 * found.position_std_m)
 
 
 def test_the_tutorial(folder):
     run_commands(TUTORIAL)
-    assert run_code(TUTORIAL)["found"].azimuth_deg == pytest.approx([60, 115], abs=0.5)
+    found = run_code(TUTORIAL)["found"]
+    assert np.all(abs(found.azimuth_deg - [60, 115]) < 4 * found.azimuth_std_deg)
 
 
 @pytest.mark.parametrize("page", [LOOP, MESSAGES])
 def test_the_code_of_a_reference_page(page):
     assert "madoa" in run_code(page)
+
+
+def test_the_stations_script(folder):
+    found = run_code("docs/live.md")["record"]
+    assert np.all(abs(found["azimuth_deg"] - [48, 77, 103, 131]) < 0.1)
+
+
+def test_the_drive_is_located_as_its_page_says(folder):
+    ((_, *words),) = manual.commands("docs/locate.md")
+    printed = run(*words)
+    assert printed in manual.fences("docs/locate.md", "console")[0]
+    latitude, longitude = map(float, printed.splitlines()[1].split()[2:4])
+    assert (latitude, longitude) == pytest.approx((48.874855, 4.428452), abs=4e-4)
 
 
 def test_the_actuator_file(folder):

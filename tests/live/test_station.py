@@ -108,7 +108,7 @@ def test_a_slow_reader_loses_the_oldest_and_they_are_counted():
 def test_the_kraken_rehearsal_gives_the_bearings_that_it_states():
     with madoa.Station.load(ROOT / "examples/kraken/rehearsal.yaml", web=0) as station:
         until(lambda: len(station.latest()) == 2)
-        found = [(r["frequency_hz"] - 433.92e6, *r["bearing_deg"]) for r in station.latest()]
+        found = [(r["frequency_hz"] - 433.8e6, *r["bearing_deg"]) for r in station.latest()]
     assert np.array(found) / [1e3, 1] == pytest.approx(np.array([[-40, 60], [70, 200]]), abs=1)
 
 

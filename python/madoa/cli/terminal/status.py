@@ -5,6 +5,7 @@ import os
 import sys
 import time
 
+from ...estimation.result import Status
 from ...live.latest import SHOWN_AGE_S, BandReadings
 from ...live.station import Station
 from ...live.status import losses
@@ -54,7 +55,9 @@ def describe(station: Station) -> str:
         parts.append("recording stopped")
     if newest := station._latest.newest:
         reasons.append(newest.record.get("location_problem") or "")
-    reasons += status.health.notes
+    # Nearly every radio has DC, so the notes wait until something is amiss, or for the summary.
+    if not bands or any(band.shown.record["status"] != Status.OK for band in bands):
+        reasons += status.health.notes
     return " | ".join([*parts, *losses(station.counts), *filter(None, dict.fromkeys(reasons))])
 
 
