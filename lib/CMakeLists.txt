@@ -1,4 +1,4 @@
-add_subdirectory(estimator)
+add_subdirectory(estimation)
 add_subdirectory(kernels)
 
 add_library(madoa_generator STATIC sim/generator.cc sim/propagation.cc)

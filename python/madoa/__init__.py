@@ -12,6 +12,8 @@ __version__ = "0.1.0"
 _HOMES = {
     # Estimation
     "estimate": "estimation.estimator",
+    "estimate_joint": "estimation.joint",
+    "spectrum": "estimation.spectrum",
     "Tracker": "tracking.tracker",
     "cramer_rao_bound": "model.bounds",
     "Estimate": "estimation.result",

@@ -76,7 +76,7 @@ def test_repeated_looks_keep_to_the_significance():
     random, flagged = np.random.default_rng(0), 0
     motors = np.ones((12, 2), dtype=bool)
     for _ in range(100):
-        test, flags = Significance(ARRAY, 0.05, 0.0), 0
+        test, flags = Significance(ARRAY, 0.05, 0.0, 20), 0
         for _ in range(100):
             test.look(Evidence.read(ape(random.normal(0, 0.002, (12, 2))), 12), motors)
             flags += test.streak.any()

@@ -140,18 +140,16 @@ def test_one_bad_frame_does_not_poison_the_state(fault, earlier):
 
 
 @pytest.mark.parametrize("phase_error_deg", [0, 20])
-def test_cable_phase_looks_like_displacement_unless_it_is_estimated(phase_error_deg):
+def test_cable_phase_is_not_taken_for_displacement(phase_error_deg):
     rig = Rig(phase_error_deg=phase_error_deg)
     phases = np.append(np.zeros(7), [15, -18, 10, -8, 19])
     turn = np.exp(1j * np.radians(phases))
     for _ in range(50):
         e = rig.tracker.update(rig.frame() * np.outer(turn, turn.conj()), 100)
+    rig.assert_knows(e, 0.015)
     if phase_error_deg:
-        rig.assert_knows(e, 0.015)
         assert (np.abs(e.phase_error_deg - phases) <= 4 * e.phase_std_deg).all()
         assert e.phase_std_deg.max() < 4
-    else:
-        assert position_sigmas(e, rig.array, rig.errors).max() > 10
 
 
 def test_a_channel_may_die_and_return():

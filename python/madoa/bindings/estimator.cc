@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "estimator/covariance.h"
-#include "estimator/likelihood.h"
-#include "estimator/memory.h"
-#include "estimator/music.h"
+// python/madoa/_estimator.pyi declares the types of what is bound here.
+#include "estimation/covariance.h"
+#include "estimation/likelihood.h"
+#include "estimation/music.h"
+#include "tracking/mean_covariance.h"
 
 #include <pybind11/eigen.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 namespace py = pybind11;
 using namespace gr::madoa::estimator;
@@ -23,42 +25,137 @@ bool has_avx2()
 #endif
 }
 
-Prior make_prior(Indices movable, Vector mean, Matrix precision, Vector centre, Vector reach)
+Prior make_prior(Index axes, Vector centre, Vector variance, Matrix information, Vector score,
+                 Vector mean, Vector deviation)
 {
-    const Index size = mean.size(), count = movable.size();
-    if ((size != 2 * count && size != 3 * count) || (movable.array() < 0).any() ||
-        precision.rows() != size || precision.cols() != size || centre.size() != size ||
-        reach.size() != size)
+    const Index size = centre.size();
+    if ((axes != 2 && axes != 3) || size % axes || variance.size() != size || mean.size() != size ||
+        deviation.size() != size || information.rows() != score.size() ||
+        information.cols() != score.size())
         throw std::invalid_argument("the parts of the prior do not match");
-    return {movable, mean, precision, centre, reach};
+    return {axes, centre, variance, information, score, mean, deviation};
 }
 
-Model make_model(Matrix angles, Matrix offsets, ComplexMatrix power, double noise, Vector log_gain,
-                 bool correlated, bool uneven)
+// A copy of the model with one member replaced by a value of the same shape.
+template <typename Value>
+auto with(Value Model::*member)
 {
-    if (angles.cols() != 2 || offsets.cols() != 3 || power.rows() != angles.rows() ||
-        power.cols() != angles.rows() || log_gain.size() != offsets.rows())
-        throw std::invalid_argument("the parts of the model do not match");
-    return {angles, offsets, power, log_gain, noise, correlated, uneven};
+    return [member](Model model, const Value& value) {
+        if (value.rows() != (model.*member).rows() || value.cols() != (model.*member).cols())
+            throw std::invalid_argument("the new value does not match the model");
+        model.*member = value;
+        return model;
+    };
 }
 
-Model with_offsets(Model model, const Matrix& offsets)
+Model with_powers(Model model, const Vector& powers, double noise)
 {
-    if (offsets.rows() != model.offsets.rows() || offsets.cols() != 3)
-        throw std::invalid_argument("the offsets do not match the model");
-    model.offsets = offsets;
+    if (powers.size() != model.waveforms())
+        throw std::invalid_argument("there must be a power for each waveform");
+    model.power = powers.cast<Complex>().asDiagonal();
+    model.noise = noise;
     return model;
 }
 
-Model with_freedom(Model model, bool correlated, bool uneven)
+// Echoes have powers of another shape, so a change to or from them drops the sources.
+Model with_correlation(Model model, Correlation correlation)
 {
-    model.correlated = correlated;
-    model.uneven = uneven;
-    if (!correlated)
+    if ((correlation == Correlation::echoes) != (model.correlation == Correlation::echoes)) {
+        model.sources.resize(0, coordinates);
+        model.power.resize(0, 0);
+        model.changes.setZero(model.changes.rows(), 1);
+    }
+    model.correlation = correlation;
+    if (correlation == Correlation::none)
         model.power = ComplexMatrix(model.power.diagonal().asDiagonal());
-    if (!uneven)
-        model.log_gain.setZero();
     return model;
+}
+
+Model with_unequal_levels(Model model, bool unequal)
+{
+    model.unequal_levels = unequal;
+    if (!unequal)
+        model.log_levels.setZero();
+    return model;
+}
+
+Model with_error_variance(Model model, double variance)
+{
+    model.error_variance = variance;
+    return model;
+}
+
+void bind_model(py::module_& module)
+{
+    const py::module_local local;
+    py::enum_<Correlation>(module, "Correlation", local)
+        .value("NONE", Correlation::none)
+        .value("FULL", Correlation::full)
+        .value("ECHOES", Correlation::echoes);
+    module.attr("RANGES") = Index(ranges);
+    module.attr("POWER_CHANGES") = Index(power_changes);
+    module.attr("NOISE_CHANGES") = Index(noise_changes);
+    module.attr("FIRST_TERM") = Index(first_term);
+    module.def("unit_vectors", [](const Matrix& sources) {
+        if (sources.cols() < 2)
+            throw std::invalid_argument("each source needs an azimuth and an elevation");
+        return unit_vectors(sources);
+    });
+    module.def("waves", [](const Eigen::MatrixX3d& positions, const Eigen::MatrixX3d& sources) {
+        return waves(positions, sources);
+    });
+
+    py::class_<Term, std::shared_ptr<Term>>(module, "Term", local)
+        .def_property_readonly("size", &Term::size);
+    module.def("mutual_coupling", mutual_coupling);
+    module.def("channel_phase", channel_phase);
+    module.def("channel_gain", channel_gain);
+    py::class_<ScalePrior>(module, "ScalePrior", local)
+        .def(py::init<double, double>(), "mean"_a, "least"_a = 0.0)
+        .def_readonly("mean", &ScalePrior::mean)
+        .def_readonly("least", &ScalePrior::least);
+    py::class_<Placement>(module, "Placement", local)
+        .def(py::init<Matrix, double, Indices, Indices>());
+    py::class_<Response, std::shared_ptr<Response>>(module, "Response", local)
+        .def(py::init<std::vector<Placement>, std::vector<std::shared_ptr<Term>>,
+                      std::vector<ScalePrior>, Index>());
+
+    py::class_<Prior, std::shared_ptr<Prior>>(module, "Prior", local)
+        .def(py::init(&make_prior))
+        .def_readonly("centre", &Prior::centre)
+        .def_readonly("variance", &Prior::variance)
+        .def_readonly("information", &Prior::information)
+        .def_readonly("score", &Prior::score)
+        .def_readonly("mean", &Prior::mean)
+        .def_readonly("deviation", &Prior::deviation);
+
+    py::class_<Model>(module, "Model", local)
+        .def("with_offsets", with(&Model::offsets))
+        .def("with_terms", with(&Model::terms))
+        .def("with_powers", with_powers)
+        .def("with_correlation", with_correlation)
+        .def("with_unequal_levels", with_unequal_levels)
+        .def("with_error_variance", with_error_variance)
+        .def_property_readonly("count", [](const Model& model) { return model.sources.rows(); })
+        .def_property_readonly("waveforms", &Model::waveforms)
+        .def_property_readonly("scales",
+                               [](const Model& model) {
+                                   return std::vector(model.scales.begin(), model.scales.end());
+                               })
+        .def_readonly("sources", &Model::sources)
+        .def_readonly("offsets", &Model::offsets)
+        .def_readonly("terms", &Model::terms)
+        .def_readonly("correlation", &Model::correlation)
+        .def_readonly("power", &Model::power)
+        .def_readonly("noise", &Model::noise)
+        .def_readonly("unequal_levels", &Model::unequal_levels)
+        .def_readonly("log_levels", &Model::log_levels)
+        .def_readonly("error_variance", &Model::error_variance)
+        .def_readonly("score", &Model::score)
+        .def_readonly("occam", &Model::occam)
+        .def_readonly("dispersion", &Model::dispersion)
+        .def_readonly("error_share", &Model::error_share)
+        .def_readonly("iterations", &Model::iterations);
 }
 
 } // namespace
@@ -66,14 +163,17 @@ Model with_freedom(Model model, bool correlated, bool uneven)
 PYBIND11_MODULE(MADOA_MODULE, module)
 {
     const auto unlocked = py::call_guard<py::gil_scoped_release>();
+    const py::module_local local;
     module.def("has_avx2", has_avx2);
-    module.def("music_peaks", music_peaks, unlocked);
-    module.def("phase_offsets", phase_offsets);
-    module.def("posterior", posterior);
-    module.def("block_norms", block_norms);
-    module.def("unit_vectors", [](const Eigen::MatrixX2d& angles) { return unit_vectors(angles); });
+    bind_model(module);
 
-    py::class_<Covariance>(module, "Covariance", py::module_local())
+    py::class_<Grid, std::shared_ptr<Grid>>(module, "Grid", local)
+        .def(py::init<Matrix, Eigen::MatrixXi, Matrix, double, std::vector<float>>());
+    module.def("music_peaks", music_peaks, unlocked);
+    module.def("null_spectrum", null_spectrum, unlocked);
+    module.def("phase_offsets", phase_offsets);
+
+    py::class_<Covariance>(module, "Covariance", local)
         .def(py::init<ComplexMatrix>())
         .def_readonly("size", &Covariance::size)
         .def_readonly("skew", &Covariance::skew)
@@ -86,53 +186,61 @@ PYBIND11_MODULE(MADOA_MODULE, module)
         .def_readonly("least_odds", &Covariance::least_odds)
         .def_readonly("dependence", &Covariance::dependence);
 
-    py::class_<Grid, std::shared_ptr<Grid>>(module, "Grid", py::module_local())
-        .def(py::init<Matrix, Eigen::MatrixXi, Matrix, double>());
+    py::class_<MeanCovariance>(module, "MeanCovariance", local)
+        .def(py::init<ComplexMatrix, double>())
+        .def_property_readonly("snapshots", &MeanCovariance::snapshots)
+        .def("mean", &MeanCovariance::mean)
+        .def("add", &MeanCovariance::add)
+        .def("set_reference", &MeanCovariance::set_reference)
+        .def("distance", &MeanCovariance::distance);
 
-    py::class_<Prior, std::shared_ptr<Prior>>(module, "Prior", py::module_local())
-        .def(py::init(&make_prior))
-        .def_readonly("movable", &Prior::movable)
-        .def_readonly("mean", &Prior::mean)
-        .def_readonly("precision", &Prior::precision)
-        .def_readonly("centre", &Prior::centre)
-        .def_readonly("reach", &Prior::reach);
+    module.def("gaussian", [](const Matrix& precision, const Vector& score) {
+        if (precision.rows() != score.size() || precision.cols() != score.size())
+            throw std::invalid_argument("the precision and the score do not match");
+        const Cholesky cholesky = Cholesky::with_ridge(precision);
+        return std::pair(Vector(cholesky.solve(score)), cholesky.inverse());
+    });
+    py::class_<TermEvidence>(module, "TermEvidence", local)
+        .def("support", &TermEvidence::support)
+        .def("offsets", &TermEvidence::offsets)
+        .def("without_ranges", &TermEvidence::without_ranges);
 
-    py::class_<Model>(module, "Model", py::module_local())
-        .def(py::init(&make_model))
-        .def("with_offsets", with_offsets)
-        .def("with_freedom", with_freedom)
-        .def_property_readonly("sources", [](const Model& model) { return model.angles.rows(); })
-        .def_readonly("angles", &Model::angles)
-        .def_readonly("offsets", &Model::offsets)
-        .def_readonly("power", &Model::power)
-        .def_readonly("log_gain", &Model::log_gain)
-        .def_readonly("noise", &Model::noise)
-        .def_readonly("correlated", &Model::correlated)
-        .def_readonly("uneven", &Model::uneven)
-        .def_readonly("score", &Model::score)
-        .def_readonly("weight", &Model::weight)
-        .def_readonly("iterations", &Model::iterations);
-
-    py::class_<Likelihood>(module, "Likelihood", py::module_local())
-        .def(py::init<ComplexMatrix, double, double, Matrix, std::shared_ptr<Prior>,
-                      std::shared_ptr<Grid>>())
-        .def("blank", &Likelihood::blank)
+    py::enum_<Free>(module, "Free", local)
+        .value("POWERS", Free::powers)
+        .value("SOURCES", Free::sources)
+        .value("ALL", Free::all);
+    py::class_<Likelihood>(module, "Likelihood", local)
+        .def(py::init<std::vector<ComplexMatrix>, std::vector<double>, double,
+                      std::shared_ptr<Response>, std::shared_ptr<Prior>, std::shared_ptr<Grid>>())
+        .def("empty", &Likelihood::empty, "correlation"_a = Correlation::none,
+             "unequal_levels"_a = false)
         .def("at_prior", &Likelihood::at_prior)
+        .def("with_scale", &Likelihood::with_scale)
         .def("start", &Likelihood::start)
-        .def("fit", &Likelihood::fit, "model"_a, "steps"_a = 40, "precision"_a = 0.02,
-             "target"_a = INFINITY, "geometry"_a = true, unlocked)
         .def("place", &Likelihood::place, unlocked)
+        .def("fit", &Likelihood::fit, "model"_a, "steps"_a = 40, "precision"_a = 0.02,
+             "target"_a = INFINITY, "free"_a = Free::all, unlocked)
         .def(
-            "openings",
-            [](const Likelihood& self, const Model& model, Index without, Index count,
-               const Vector& blur) {
-                Openings found = self.openings(model, without, count, blur);
-                return std::pair(std::move(found.angles), std::move(found.gain));
+            "candidates",
+            [](const Likelihood& self, const Model& model, Index count, Index without, bool blurred,
+               bool corrected) {
+                Candidates found = self.candidates(model, without, count, blurred, corrected);
+                return std::pair(std::move(found.sources), std::move(found.gain));
             },
+            "model"_a, "count"_a = 1, "without"_a = -1, "blurred"_a = false, "corrected"_a = true,
             unlocked)
         .def("significance", &Likelihood::significance)
-        .def("uncertainty", &Likelihood::uncertainty)
-        .def("evidence", &Likelihood::evidence)
-        .def("residual", &Likelihood::residual)
+        .def(
+            "uncertainty",
+            [](const Likelihood& self, const Model& model, Free free) {
+                Uncertainty found = self.uncertainty(model, free);
+                return std::pair(std::move(found.sources), std::move(found.offsets));
+            },
+            "model"_a, "free"_a = Free::all)
+        .def("offset_covariance", &Likelihood::offset_covariance)
+        .def("term_evidence", &Likelihood::term_evidence)
+        .def("misfit", &Likelihood::misfit)
+        .def("error_repetition", &Likelihood::error_repetition)
+        .def("snr", &Likelihood::snr)
         .def("parameters", &Likelihood::parameters);
 }

@@ -7,17 +7,31 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimation.result import Status
+from ..estimation.result import LEAST_MODEL_ERROR_DB, Status
 from ..model import checks
 from ..model.array import Array, displaced
 from ..tracking.motion import FAULT, MOVING, Correction, Evidence, Motion, numbers, serial_numbers
 from . import clearance
 from .significance import Significance
-from .watchdog import Sighting, Watchdog
+from .watchdog import PositionEstimate, Watchdog
 
 Axes = str | Mapping[int, str]
 
 _SPACING_SIGMAS = 3
+# An error of this many wavelengths is worth a word, if it is left because the room could mimic it.
+_NOTABLE_ERROR = 0.02
+# The room sets the error bars if it widens their variance by this factor, or leaves model error.
+_ROOM_LIMITED = 4.0
+
+AMBIGUOUS_ROOM = (
+    "the estimates are ambiguous, so nothing moves; their reason says why. It helps to calibrate "
+    "the channels, damp echoes, or keep the sources further apart"
+)
+POOR_ROOM = (
+    "the position errors that are left could be the work of echoes, coupling, channel errors or "
+    "near sources. It helps to damp echoes, calibrate the channels, or add sources in other "
+    "directions"
+)
 
 
 def motor_mask(array: Array, axes: Axes) -> np.ndarray:
@@ -36,18 +50,21 @@ def motor_mask(array: Array, axes: Axes) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Standing:
-    """What the policy is doing: ``watching``, ``moving``, ``blocked`` or ``halted``, and why."""
+class PolicyState:
+    """One of ``watching``, ``moving``, ``holding``, ``blocked`` or ``halted``."""
 
     state: str
     reason: str | None = None
     antenna: int | None = None
 
 
+_WATCHING = PolicyState("watching")
+
+
 @dataclass(frozen=True, eq=False)
 class _Sent:
     correction: Correction
-    before: Sighting
+    before: PositionEstimate
     target_m: np.ndarray
 
 
@@ -92,10 +109,10 @@ class Policy:
         self._travel_m = math.inf if travel_m is None else checks.positive("travel_m", travel_m)
         self._min_spacing_m = checks.real("min_spacing_m", min_spacing_m, 0)
         self.timeout_s = checks.positive("timeout_s", timeout_s)
-        self._axes = motor_mask(array, axes)
+        self._motors = self._axes = motor_mask(array, axes)
         self._check_spacing(array.positions_m, "the array")
         significance = checks.real("significance", significance, 1e-300, 0.5)
-        self._test = Significance(array, significance, self._dead_band_m)
+        self._test = Significance(array, significance, self._dead_band_m, self._frames)
         self._ids = serial_numbers()
         self._nominal_m = array.positions_m
         self._goal_m: np.ndarray | None = None
@@ -108,8 +125,10 @@ class Policy:
 
     def reset(self) -> None:
         """Go on after a halt."""
-        self._halt: Standing | None = None
-        self._blocked: Standing | None = None
+        self._halt: PolicyState | None = None
+        self._blocked: PolicyState | None = None
+        self._holding: PolicyState | None = None
+        self._ambiguous_frames = 0
         self._sent: _Sent | None = None
         self._deadline_s: float | None = None
         self._apart_since_s: float | None = None
@@ -121,14 +140,14 @@ class Policy:
         return self._actuator.epoch if self._actuator else 0
 
     @property
-    def standing(self) -> Standing:
+    def standing(self) -> PolicyState:
         if self._halt:
             return self._halt
         if self._state == FAULT:
-            return Standing("halted", "the actuator has a fault; arm it again")
+            return PolicyState("halted", "the actuator has a fault; arm it again")
         if self._state == MOVING:
-            return Standing("moving")
-        return self._blocked or Standing("watching")
+            return PolicyState("moving")
+        return self._blocked or self._holding or _WATCHING
 
     def on_evidence(self, evidence: Evidence, now_s: float) -> Correction | None:
         """Take one frame's position errors, and return the move that is due, if any."""
@@ -140,19 +159,28 @@ class Policy:
             return None
         if evidence.sample_offset < previous or evidence.status == Status.AMBIGUOUS:
             self._test.doubt()
+            self._ambiguous_frames += 1
+            if self._ambiguous_frames >= max(self._frames, self.FRAMES):
+                self._holding = PolicyState("holding", AMBIGUOUS_ROOM)
             return None
         if evidence.status != Status.OK:
             return None
+        self._ambiguous_frames = 0
         if evidence.positions_m is not None:
             self._nominal_m = evidence.positions_m
-        self._test.look(evidence, self._motors())
+        self._test.look(evidence, self._motors)
         if self._test.looks < self._frames:
             return None
+        periodic = self._test.looks % self._frames == 0
+        if periodic:
+            self._holding = self._held_by_room(evidence)
+        due = (periodic and self._goal_m is not None) or self._test.streak.max() >= self._frames
+        if not (due or self._sent):
+            return None
         actual_m = displaced(self._nominal_m, evidence.error_m)
-        seen = Sighting(actual_m[:, :2], evidence.covariance_m2)
+        seen = PositionEstimate(actual_m[:, :2], evidence.worst_case_m2)
         self._review(seen)
-        travelling = self._goal_m is not None and self._test.looks % self._frames == 0
-        if self._halt or not (travelling or self._test.streak.max() >= self._frames):
+        if self._halt or not due:
             return None
         correction = self._plan(evidence, actual_m)
         self._test.doubt()
@@ -169,6 +197,7 @@ class Policy:
             return
         moved = motion.epoch != self.epoch
         self._actuator = motion
+        self._motors = self._axes & (motion.reach_m[..., 1] > motion.reach_m[..., 0])
         if motion.state == MOVING:
             return
         if moved:
@@ -191,7 +220,7 @@ class Policy:
         self._deadline_s = None
         # If the actuator never began, planning again is safe: it makes one move in each epoch.
         if self._state == MOVING:
-            self._halt = Standing(
+            self._halt = PolicyState(
                 "halted",
                 f"a move did not end within {self.timeout_s:g} s; check the actuator, or raise "
                 "timeout_s",
@@ -209,7 +238,7 @@ class Policy:
             {"positions_m": positions_m}, "positions_m", channels, columns
         )
         shift_m = goal_m - self._nominal_m
-        fixed = ~np.pad(self._motors(), ((0, 0), (0, 1)))
+        fixed = ~np.pad(self._motors, ((0, 0), (0, 1)))
         for m, axis in np.argwhere(fixed & (np.abs(shift_m) > 1e-3 * self._array.wavelength_m)):
             raise ValueError(
                 f"the layout moves antenna {m} in {'xyz'[axis]}, where it has no motor; keep it "
@@ -244,16 +273,11 @@ class Policy:
         if epoch == self.epoch or self._apart_since_s is None or self._state in (MOVING, FAULT):
             self._apart_since_s = None if epoch == self.epoch else now_s
         elif now_s - self._apart_since_s > self.timeout_s and not self._halt:
-            self._halt = Standing(
+            self._halt = PolicyState(
                 "halted",
                 f"the estimator is in epoch {epoch} and the publisher in {self.epoch}; connect the "
                 "actuator's motion port to both",
             )
-
-    def _motors(self) -> np.ndarray:
-        if self._actuator is None:
-            return self._axes
-        return self._axes & (self._actuator.reach_m[..., 1] > self._actuator.reach_m[..., 0])
 
     def _reach_m(self) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and highest move left to each axis."""
@@ -271,21 +295,33 @@ class Policy:
                 f"apart; space them out, or lower min_spacing_m from {self._min_spacing_m:.4g}"
             )
 
-    def _review(self, seen: Sighting) -> None:
+    def _held_by_room(self, evidence: Evidence) -> PolicyState | None:
+        """Whether an antenna seems misplaced, but the room keeps that from being significant."""
+        error_m = np.hypot(*(evidence.error_m * self._motors).T)
+        notable = error_m > max(self._dead_band_m, _NOTABLE_ERROR * self._array.wavelength_m)
+        worst, usual = (
+            np.einsum("mii->m", c) for c in (evidence.worst_case_m2, evidence.covariance_m2)
+        )
+        limited = (worst > _ROOM_LIMITED * usual) | (evidence.model_error_db > LEAST_MODEL_ERROR_DB)
+        if self._test.streak.any() or not (notable & limited).any():
+            return None
+        return PolicyState("holding", POOR_ROOM)
+
+    def _review(self, seen: PositionEstimate) -> None:
         sent = self._sent
         if sent is None or sent.correction.epoch == self.epoch:
             return
         self._sent = None
         verdict = self._watchdog.review(sent.before, sent.correction.move_m, sent.target_m, seen)
         if verdict:
-            self._halt = Standing("halted", verdict[1], verdict[0])
+            self._halt = PolicyState("halted", verdict[1], verdict[0])
 
     def _plan(self, evidence: Evidence, actual_m: np.ndarray) -> Correction | None:
         if self._goal_m is not None and np.array_equal(self._goal_m, self._nominal_m):
             self._goal_m = None
         goal_m = self._nominal_m if self._goal_m is None else self._goal_m
-        shift_m = (goal_m - self._nominal_m)[:, :2] * self._motors() * ~evidence.dead[:, None]
-        correcting = self._test.streak >= min(3, self._frames)
+        shift_m = (goal_m - self._nominal_m)[:, :2] * self._motors * ~evidence.dead[:, None]
+        correcting = self._test.correcting()
         wanted_m = shift_m - self._gain * self._test.error_m * correcting[:, None]
         rigid = correcting & self._test.partial
 
@@ -293,7 +329,7 @@ class Policy:
         within_m = np.clip(wanted_m * shares, *self._reach_m())
         shares = np.divide(within_m, wanted_m, out=shares, where=wanted_m != 0)
         shares[rigid] = shares[rigid].min(axis=1, keepdims=True)
-        needed_m = self._needed_m(actual_m, evidence.covariance_m2)
+        needed_m = self._needed_m(actual_m, evidence.worst_case_m2)
         shares *= clearance.safe_shares(actual_m, wanted_m * shares, needed_m, rigid)
         move_m = self._whole_steps(wanted_m * shares)
 
@@ -311,7 +347,7 @@ class Policy:
             return Correction(next(self._ids), self.epoch, move_m, positions_m, *when)
         for m in np.flatnonzero((held & (np.abs(wanted_m) > self._dead_band_m)).any(axis=1))[:1]:
             reason = f"antenna {m} is held back by its travel or by the minimum spacing"
-            self._blocked = Standing("blocked", reason, int(m))
+            self._blocked = PolicyState("blocked", reason, int(m))
         return None
 
     def _needed_m(self, actual_m: np.ndarray, covariance_m2: np.ndarray) -> np.ndarray | float:

@@ -12,11 +12,12 @@ from ..model.sector import Range, as_range
 from .baselines import estimate_ao, estimate_music
 from .frame import Frame
 from .music import Alternation
-from .problem import Problem, Setting, setting_for
-from .report import found_offsets, no_signal, prior_offsets, report
-from .result import Estimate, Status
+from .problem import Problem
+from .report import Positions, no_signal, report
+from .result import Estimate
 from .search import Search
-from .status import Finding, judge
+from .search_space import SearchSpace, search_space
+from .status import FEWER, Solution, assess
 
 METHODS = ("ml", "ao", "music", "music-calibrated")
 
@@ -51,39 +52,40 @@ def estimate(
     Raises:
         ValueError: an argument is wrong; the message names it and the remedy.
     """
-    setting, sources = check_settings(array, sources, method, azimuth_deg, elevation_deg)
+    space, sources = check_settings(array, sources, method, azimuth_deg, elevation_deg)
     constants = Alternation(max_iterations, tolerance_deg2, regularization)
     frame = Frame(R, array.channels, snapshots)
     if method == "music-calibrated":
         frame.leave_out(array.movable)
-    unknown = prior_offsets(setting.prior)
     if len(frame.live) < 2:
-        return no_signal(setting, unknown, frame.dead)
+        return no_signal(Positions.unknown(space.model), frame.dead)
 
-    problem = Problem(frame, setting)
+    problem = Problem([frame], space)
     if method == "ml":
-        finding = likeliest(problem, sources)
-        if finding is not None:
-            offsets, model = found_offsets(problem, finding), finding.model
-            return report(problem, finding, offsets, problem.fit(model), model.iterations)
+        if solution := likeliest(problem, sources):
+            positions, model = Positions.found(problem, solution), solution.model
+            fit = problem.fit(model)
+            return report(problem, solution, positions, fit, model.iterations, counted=not sources)
     elif not problem.silent():
-        count = sources or max(frame.evident_sources(), 1)
+        count = sources or max(frame.eigenvalue_count(), 1)
         if method == "ao":
             return estimate_ao(problem, count, constants)
         return estimate_music(problem, count)
-    return no_signal(setting, unknown, frame.dead, problem.noise_fit())
+    return no_signal(Positions.unknown(space.model), frame.dead, problem.noise_fit())
 
 
-def likeliest(problem: Problem, sources: int | None, seeds: Iterable[Model] = ()) -> Finding | None:
-    """The global search and its verdict; None if the frame holds no signal."""
+def likeliest(
+    problem: Problem, sources: int | None, seeds: Iterable[Model] = ()
+) -> Solution | None:
+    """The global search, and how far its answer can be trusted; None if there is no signal."""
     if problem.silent():
         return None
-    search = Search(problem)
-    search.run(sources and problem.resolvable(sources), seeds)
-    finding = judge(search)
-    if finding is not None and finding.model.sources < (sources or 0):
-        finding.status = Status.AMBIGUOUS
-    return finding
+    search = Search(problem, sources and min(sources, problem.capacity))
+    search.run(seeds)
+    solution = assess(search)
+    if solution and solution.model.count < (sources or 0):
+        solution.doubt(FEWER, False)
+    return solution
 
 
 def check_settings(
@@ -92,18 +94,18 @@ def check_settings(
     method: str = "ml",
     azimuth_deg: Range = None,
     elevation_deg: Range = None,
-) -> tuple[Setting, int | None]:
+) -> tuple[SearchSpace, int | None]:
     """Raises ValueError unless `estimate` accepts these; returns them in their working types."""
     check_array(array)
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}; not {method!r}")
     ranges = as_range("azimuth_deg", azimuth_deg), as_range("elevation_deg", elevation_deg)
-    setting = setting_for(array, *ranges)
+    space = search_space(array, *ranges)
     if method == "music-calibrated":
         fixed = array.positions_m[np.array(array.calibrated)]
-        setting_for(array_without_warning(fixed, array.frequency_hz), *ranges)
+        search_space(array_without_warning(fixed, array.frequency_hz), *ranges)
     if sources is None:
-        return setting, None
+        return space, None
     sources = checks.whole("sources", sources, 1)
     usable = len(array.calibrated) if method == "music-calibrated" else array.channels
     if sources >= usable:
@@ -112,4 +114,4 @@ def check_settings(
             f"sources is {sources}, but {usable} {kind} resolve at most {usable - 1} (K < M); "
             "ask for fewer sources"
         )
-    return setting, sources
+    return space, sources

@@ -3,7 +3,6 @@
 import math
 from functools import cached_property, lru_cache
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,14 +27,24 @@ class Frame:
         dead: the others.
     """
 
-    def __init__(self, covariance: ArrayLike, channels: int, snapshots: float) -> None:
+    def __init__(
+        self, covariance: ArrayLike, channels: int, snapshots: float, find_dead: bool = True
+    ) -> None:
+        self._given = covariance
         self._covariance = _inspected(covariance, channels)
         self.snapshots = checks.real("snapshots", snapshots, 1)
+        # madoa.covariance says so where it finds fewer independent snapshots than samples.
+        if independent := getattr(covariance, "snapshots", None):
+            self.snapshots = max(min(self.snapshots, independent), 1.0)
         self.live = tuple(range(channels)) if self._covariance.size else ()
         if self.live and self._covariance.weakest <= SILENT_SHARE:
             self._keep(self.matrix.diagonal().real > SILENT_SHARE * self.matrix.real.max())
-        while len(self.live) >= 2 and (deaf := self._deaf()) is not None:
-            self._keep(~deaf)
+        while (
+            find_dead
+            and len(self.live) >= 2
+            and (unrelated := self._uncorrelated_channels()) is not None
+        ):
+            self._keep(~unrelated)
         self.dead: tuple[int, ...] = ()
         if len(self.live) < channels:
             self.dead = tuple(m for m in range(channels) if m not in self.live)
@@ -46,9 +55,19 @@ class Frame:
         return self._covariance.matrix
 
     @property
+    def power(self) -> float:
+        """The live channels' mean power, as it was given."""
+        return float(np.asarray(self._given).diagonal()[list(self.live)].real.mean())
+
+    @property
     def coherence(self) -> np.ndarray:
         """The same with each channel scaled to a power of 1."""
         return self._covariance.coherence
+
+    @property
+    def dependence(self) -> float:
+        """Minus the log determinant of `coherence`: zero for independent channels."""
+        return self._covariance.dependence
 
     def leave_out(self, channels: tuple[int, ...]) -> None:
         """Stops using these channels, without counting them as dead. Call it before all else."""
@@ -60,7 +79,7 @@ class Frame:
         if self.live:
             self._covariance = kernels.Covariance(self.matrix[np.ix_(kept, kept)])
 
-    def _deaf(self) -> np.ndarray | None:
+    def _uncorrelated_channels(self) -> np.ndarray | None:
         """Channels that hear only their own noise, while the typical one shares its signal."""
         if not self._covariance.definite:
             raise BadCovariance(
@@ -75,18 +94,18 @@ class Frame:
             return None
         odds = self._covariance.odds
         typical = np.sort(odds)[(3 * count) // 4]
-        deaf = odds < min(chance, 0.1 * typical)
-        return deaf if typical > 2 * chance and deaf.any() else None
+        unrelated = odds < min(chance, 0.1 * typical)
+        return unrelated if typical > 2 * chance and unrelated.any() else None
 
     @property
-    def loud(self) -> bool:
+    def strongly_correlated(self) -> bool:
         """Whether the channels share far more than noise or crosstalk could make them."""
         count = len(self.live)
         chance = 2 * count**2 / self.snapshots
-        return self.snapshots >= 2 * count and self._covariance.dependence > 1 + chance
+        return self.snapshots >= 2 * count and self.dependence > 1 + chance
 
     @cached_property
-    def uneven(self) -> bool:
+    def unequal_powers(self) -> bool:
         """Whether channel powers differ by more than chance.
 
         Their logarithms have covariance |coherence|^2 / T.
@@ -99,8 +118,15 @@ class Frame:
 
     @cached_property
     def eigen(self) -> tuple[np.ndarray, np.ndarray]:
-        """Ascending eigenvalues, and eigenvectors, with the channels levelled if uneven."""
-        return np.linalg.eigh(self.coherence if self.uneven else self.matrix)
+        """Ascending eigenvalues, and eigenvectors.
+
+        Unequal powers may be the noise's or only the signals', so the channels are levelled if
+        that leaves the noise's eigenvalues more alike.
+        """
+        plain = np.linalg.eigh(self.matrix)
+        if not self.unequal_powers:
+            return plain
+        return min(plain, np.linalg.eigh(self.coherence), key=lambda e: self._lengths(e[0]).min())
 
     def noise_subspace(self, sources: int) -> np.ndarray:
         """E_N^H, shape (M - K, M)."""
@@ -122,20 +148,22 @@ class Frame:
         reach = (special.gammainccinv(shape, 2e-3) - shape) / math.sqrt(shape)
         return bool(t >= 2 and total > mean + reach * math.sqrt(variance))
 
-    def evident_sources(self) -> int:
+    def eigenvalue_count(self) -> int:
         """The count of strong eigenvalues by minimum description length (Wax and Kailath, 1985).
 
         It needs no geometry. T is capped, so that the ripple of real noise counts as no source.
         """
-        count = len(self.live)
-        t = min(self.snapshots, 20.0 * count)
-        if t < count + 2:
+        if self.snapshots < len(self.live) + 2:
             return 1
-        values = np.maximum(self.eigen[0], 1e-12)
-        left = np.arange(1, count + 1)
+        return int(self._lengths(self.eigen[0]).argmin())
+
+    def _lengths(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """The description length with no source, one source, and so on."""
+        count = len(eigenvalues)
+        t = min(self.snapshots, 20.0 * count)
+        values, left = np.maximum(eigenvalues, 1e-12), np.arange(1, count + 1)
         spread = left * np.log(np.cumsum(values) / left) - np.cumsum(np.log(values))
-        sources = count - left
-        return int(sources[np.argmin(t * spread + sources * (count + left) * math.log(t) / 2)])
+        return (t * spread + (count - left) * (count + left) * math.log(t) / 2)[::-1]
 
 
 def checked(covariance: ArrayLike, channels: int) -> np.ndarray:
@@ -144,7 +172,7 @@ def checked(covariance: ArrayLike, channels: int) -> np.ndarray:
     return np.asarray(covariance, dtype=complex)
 
 
-def _inspected(given: ArrayLike, channels: int) -> Any:
+def _inspected(given: ArrayLike, channels: int) -> kernels.Covariance:
     try:
         matrix = np.asarray(given, dtype=complex)
     except (TypeError, ValueError):

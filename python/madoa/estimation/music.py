@@ -54,7 +54,7 @@ def alternate(
     whose matrix is the same for every source and iteration.
     """
     subspace = problem.frame.noise_subspace(sources)
-    movable, nominal = problem.prior.movable, problem.positions
+    movable, nominal = np.flatnonzero(problem.slots >= 0), problem.positions
     coupling = subspace[:, movable].conj().T @ subspace
     among_movable = coupling[:, movable] + constants.regularization * np.eye(len(movable))
     coupling[:, movable] = 0

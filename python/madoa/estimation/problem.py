@@ -1,205 +1,223 @@
-"""A frame, an array and a prior, bound into the likelihood that every method is judged by."""
+"""Covariances, an array and a prior, bound into the likelihood that every method is judged by."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
 
-from ..model.array import Array, unit_vectors
-from ..model.native import Model, Prior, kernels
-from ..model.prior import array_prior, offset_bounds, restricted, wavenumber
-from ..model.sector import Range, Sector
+from ..model.native import Correlation, Model, Prior, kernels
 from .frame import Frame, chi_square
+from .search_space import SearchSpace
 
-# A side lobe this high is tried in every search, however well the first answer fits.
-ALIAS_LIKENESS = 0.9
-ALIASES_SEEN, ALIASES_TRIED = 32, 3
-
-
-class Setting:
-    """What stays the same from frame to frame, in the kernels' units."""
-
-    def __init__(self, array: Array, sector: Sector) -> None:
-        self.array = array
-        self.sector = sector
-        # Phases are taken at the calibrated antennas' centre, where single precision serves best.
-        centre = array.positions_m[list(array.calibrated)].mean(axis=0)
-        self.positions = wavenumber(array) * (array.positions_m - centre)
-        self.prior = array_prior(array)
-        self.movable = np.array(array.movable, dtype=int)
-        self.offset_axes = len(offset_bounds(array))
-        self.sharp = np.zeros(array.channels)
-
-    @cached_property
-    def outwards(self) -> np.ndarray:
-        """The movable antennas, each the nearest to the calibrated ones and those before it."""
-        gaps = np.linalg.norm(self.positions[:, None] - self.positions, axis=-1)
-        distance = gaps[list(self.array.calibrated)].min(axis=0)
-        order, waiting = [], list(self.array.movable)
-        while waiting:
-            order.append(waiting.pop(int(distance[waiting].argmin())))
-            distance = np.minimum(distance, gaps[order[-1]])
-        return np.array(order, np.int32)
-
-    @cached_property
-    def lobes(self) -> list[np.ndarray]:
-        """Changes of the unit vector that lead to the nominal pattern's highest side lobes."""
-        middle = self.sector.middle()
-        centre = unit_vectors(*np.degrees(middle))
-        rows = _outside(np.exp(1j * self.positions @ centre))
-        peaks = kernels.music_peaks(self.sector.grid, self.positions, rows, 5)
-        lobes: list[np.ndarray] = []
-        for lobe in kernels.unit_vectors(peaks) - centre:
-            phases = (self.positions - self.positions.mean(axis=0)) @ lobe
-            if np.ptp(phases) > np.pi and (not lobes or abs(np.exp(1j * phases).mean()) > 0.6):
-                for shift in (lobe, -lobe):
-                    if is_new_lobe(self.positions, shift, lobes):
-                        lobes.append(shift)
-        return lobes[:4]
-
-    def aliases(self, angles: np.ndarray) -> np.ndarray:
-        """Other directions that look almost like this one to the calibrated antennas.
-
-        They are the few that the other antennas tell apart least, the likeliest first.
-        """
-        fixed, here = list(self.array.calibrated), unit_vectors(*np.degrees(angles))
-        rows = _outside(np.exp(1j * self.positions[fixed] @ here))
-        peaks = kernels.music_peaks(self.sector.grid, self.positions[fixed], rows, ALIASES_SEEN)
-        shifts = kernels.unit_vectors(peaks) - here
-        waves = np.exp(1j * shifts @ self.positions.T)
-        alike = np.abs(waves[:, fixed].mean(axis=1)) > ALIAS_LIKENESS
-        kept = alike & (np.linalg.norm(shifts, axis=1) > self.sector.beam / 2)
-        return peaks[kept][np.argsort(-np.abs(waves[kept].mean(axis=1)))[:ALIASES_TRIED]]
-
-    @cached_property
-    def aliased(self) -> bool:
-        """Whether the sector holds aliases, which only the uncertain antennas tell apart."""
-        return any(len(self.aliases(probe)) for probe in self.sector.probes())
-
-
-def is_new_lobe(positions: np.ndarray, lobe: np.ndarray, lobes: list[np.ndarray]) -> bool:
-    """Whether its phases across the antennas differ from each known lobe's by over a radian."""
-    return all(np.ptp(positions @ (lobe - other)) > 1 for other in lobes)
-
-
-def _outside(wave: np.ndarray) -> np.ndarray:
-    """The projector off a steering vector; |P a|^2 is least where the beam pattern peaks."""
-    return np.eye(len(wave)) - np.outer(wave, wave.conj()) / len(wave)
-
-
-@lru_cache(maxsize=16)
-def setting_for(array: Array, azimuth_deg: Range, elevation_deg: Range) -> Setting:
-    """The setting of these arguments, which must be hashable; recent ones are kept."""
-    return Setting(array, Sector(array, azimuth_deg, elevation_deg))
+# The chance that correlations or channel levels are fitted where there are none.
+NEEDLESS_FREEDOM = 1e-4
+# The log Bayes factor that the first term, or model error, needs. One of them in an ideal array's
+# frame is then rarer than 1 in 100. An array that needs one is not ideal, so more come cheaper.
+FIRST_TERM_PENALTY, TERM_PENALTY = 5.0, 1.5
+# Echoes that leave no part of the data to check them by are never preferred to model error.
+UNCHECKED_ECHO_PENALTY = 30.0
+# Model error is mostly weak echoes. One is a source only if it divides that error by this much.
+ECHO_GAIN = 1.6
+# With sources below the noise, terms must cut a lasting misfit by e to this power.
+WEAK_SOURCE_MARGIN = 1.5
 
 
 class Problem:
-    """The fit of one frame. Channels here count the live ones only.
+    """The fit of one frame, or of several that share their sources.
 
     Attributes:
-        whole_prior: the prior as given, dead channels included.
-        prior: that of the live channels, whose offsets stand at `slots` in the whole (None: all).
-        sharp: the blur of antennas that are just where the model has them: none.
-        source_price: the fall in score that noise alone gives a new source in 1 frame of 500.
+        frames: those with at least two live channels. `frame` is the middle one.
+        channels: the live channels of `frame`.
+        capacity: the most sources that can be told apart.
+        is_sweep: whether an antenna moves from one frame to the next, or the frame is a scan.
+        is_scan: whether it is one snapshot, which can show neither levels nor model error.
     """
 
-    def __init__(self, frame: Frame, setting: Setting, prior: Prior | None = None) -> None:
-        self.frame = frame
-        self.setting = setting
-        self.sector = setting.sector
-        self.channels = len(frame.live)
-        self.positions = setting.positions
-        self.prior = self.whole_prior = prior or setting.prior
-        self.slots = None
-        self.sharp = setting.sharp[: self.channels]
-        if self.channels < len(self.positions):
-            self.positions = self.positions[list(frame.live)]
-            self.prior, self.slots = restricted(self.prior, frame.live)
-        self._tolerance = tolerance = _tolerance(self.channels, frame.snapshots)
+    def __init__(
+        self, frames: Sequence[Frame], space: SearchSpace, prior: Prior | None = None
+    ) -> None:
+        self.space, self.sector = space, space.sector
+        self.source_penalty = space.source_penalty
+        self.prior = prior or space.model.prior
+        self.live = tuple(frame.live for frame in frames)
+        self._usable = [n for n, live in enumerate(self.live) if len(live) >= 2]
+        self.frames = frames = [frames[n] for n in self._usable]
+        self.frame = frames[len(frames) // 2]
+        self.channels = len(self.frame.live)
+        self.capacity = self.channels - 1
+        self.is_sweep = bool(space.model.moving)
+        self.is_scan = False
+        matrices = [self.frame.matrix]
+        if len(frames) > 1:
+            mean_power = np.mean([frame.power for frame in frames])
+            matrices = [frame.matrix * (frame.power / mean_power) for frame in frames]
+            if space.model.moving:
+                self.capacity += len(frames) // 2
+        self.snapshots = [frame.snapshots for frame in frames]
+        self.entries, self._tolerance = _chance(tuple((len(f.live), f.snapshots) for f in frames))
         self.likelihood = kernels.Likelihood(
-            frame.matrix, frame.snapshots, tolerance, self.positions, self.prior, self.sector.grid
+            matrices,
+            self.snapshots,
+            self._tolerance,
+            space.model.response(self.live),
+            self.prior,
+            space.grid,
         )
-        self.source_price = math.log(self.sector.cells) + 5.5 + self.sector.axes
 
     @cached_property
-    def blur(self) -> np.ndarray:
-        """The variance of each antenna's phase that the prior leaves open."""
-        blur = np.zeros(self.channels)
-        variance = np.linalg.inv(self.prior.precision).diagonal()
-        variance = variance.reshape(-1, self.setting.offset_axes)
-        blur[self.prior.movable] = variance[:, :2].mean(axis=1) + variance[:, 2:].sum(axis=1)
-        return blur
+    def positions(self) -> np.ndarray:
+        """Those of `frame`'s live channels, in radians of phase at its frequency."""
+        model, n = self.space.model, self._usable[len(self._usable) // 2]
+        return model.positions[n, list(self.frame.live)] * model.frequencies[n]
 
     @cached_property
-    def outwards(self) -> np.ndarray:
-        """The order in which to place the movable antennas."""
-        order, live = self.setting.outwards, self.frame.live
-        if self.slots is not None:
-            order = np.searchsorted(live, order[np.isin(order, live)]).astype(np.int32)
-        return order
+    def slots(self) -> np.ndarray:
+        """The slots of `frame`'s live channels."""
+        return self.space.model.slots[self._usable[len(self._usable) // 2], list(self.frame.live)]
 
-    def price(self, model: Model) -> float:
+    @cached_property
+    def waveforms(self) -> int:
+        """How many independent signals the eigenvalues show, whatever the geometry."""
+        return max(self.frame.eigenvalue_count(), 1)
+
+    @property
+    def dead(self) -> tuple[int, ...]:
+        """The channels that carry no signal in most frames."""
+        if len(self.frames) == 1:
+            return self.frame.dead
+        counts = np.bincount([m for frame in self.frames for m in frame.dead] or [0])
+        return tuple(np.flatnonzero(counts > len(self.frames) / 2).tolist())
+
+    @property
+    def strongly_correlated(self) -> bool:
+        """Whether the channels plainly share a signal."""
+        return 2 * sum(frame.strongly_correlated for frame in self.frames) > len(self.frames)
+
+    def optional_groups(self, model: Model) -> list[int]:
+        """The groups that the model fits, but need not."""
+        priors = self.space.model.scale_priors
+        return [g for g, scale in enumerate(model.scales) if scale and not priors[g].least]
+
+    def is_ideal(self, model: Model) -> bool:
+        """Whether the model has no model error, and no group but those that are always fitted."""
+        return not model.error_variance and not self.optional_groups(model)
+
+    def penalty(self, model: Model) -> float:
         """The most that chance could gain from the model's sources and extra freedom."""
-        sources = model.sources
-        price = sources * self.source_price
-        if model.correlated:
-            price += chi_square(sources * (sources - 1), 1e-4) / 2
-        if model.uneven:
-            price += chi_square(self.channels - 1, 1e-4) / 2
-        return price
+        count = model.count
+        penalty = count * self.source_penalty
+        if model.correlation != Correlation.NONE:
+            penalty += self._coherence_penalty(model)
+        if model.unequal_levels:
+            penalty += chi_square(self.channels - 1, NEEDLESS_FREEDOM) / 2
+        if terms := len(self.optional_groups(model)) + (model.error_variance > 0):
+            penalty += FIRST_TERM_PENALTY + (terms - 1) * TERM_PENALTY
+        return penalty
+
+    def _coherence_penalty(self, model: Model) -> float:
+        """An echo's amplitude and direction are fitted as finely as model error would be, and must
+        pay as much for that. Otherwise a few echoes could mimic any flaw of a small array."""
+        full = model.correlation == Correlation.FULL
+        waveforms = min(self.waveforms, model.count) if full else 1
+        if full and self.is_sweep:
+            waveforms = model.count
+        penalty = chi_square(waveforms * (waveforms - 1), NEEDLESS_FREEDOM) / 2
+        if (echoes := model.count - waveforms) <= 0:
+            return penalty
+        gain = self.channels * sum(self.snapshots) / (model.dispersion * waveforms)
+        weakest = np.sort(self.likelihood.snr(model))[:echoes]
+        occam = (waveforms + 0.5) * float(np.log1p(gain * weakest).sum())
+        penalty += max(occam, chi_square(2 * waveforms * echoes, NEEDLESS_FREEDOM) / 2)
+        if self.is_sweep:
+            return penalty
+        # The real numbers in the waveforms' responses that are left over as a check.
+        checks = waveforms * (2 * (self.channels - waveforms) - 1) - echoes * (2 * waveforms + 1)
+        if checks < 2:
+            return penalty + UNCHECKED_ECHO_PENALTY
+        return penalty + bool(model.error_variance) * echoes * checks * math.log(ECHO_GAIN) / 2
 
     def cost(self, model: Model) -> float:
-        """Score plus price, by which models of different sizes are compared.
+        """Score plus penalties, by which models of different sizes are compared.
 
-        Correlations can also mimic a diffuse sky or a miscalibrated channel, and bend the geometry
-        to do so. Where they leave a misfit, they must remove more of it than their number would.
+        Correlations and terms can also mimic a diffuse sky or correlated noise, and bend the
+        geometry to do so. Where they leave a misfit, they must remove more of it than their number
+        would. Terms act on the sources' power, so the weaker those are, the more that matters.
         """
-        cost = model.score + self.price(model)
-        if model.correlated and model.weight < self.frame.snapshots:
-            used = model.sources * (model.sources - 1) / self.channels**2
-            misfit = 1 - model.weight / self.frame.snapshots
-            cost += misfit * self._tolerance * (0.1 - 2 * math.log(1 - used))
-        return cost
+        cost = model.score + model.occam + self.penalty(model)
+        if model.dispersion == 1:
+            return cost
+        needed = 0.0
+        if model.correlation == Correlation.FULL:
+            needed = 0.1 - 2 * math.log(
+                1 - min(model.count * (model.count - 1) / self.entries, 0.9)
+            )
+        if not self.is_ideal(model):
+            needed += WEAK_SOURCE_MARGIN / (1 + self.mean_snr(model))
+        return cost + (1 - 1 / model.dispersion) * self._tolerance * needed
 
-    def resolvable(self, sources: int) -> int:
-        """That many sources, or fewer if dead channels leave too few antennas for them."""
-        return min(sources, self.channels - 1)
+    @staticmethod
+    def mean_snr(model: Model) -> float:
+        """That of the model's waveforms."""
+        return max(float(model.power.trace().real) / (model.noise * max(model.waveforms, 1)), 1e-9)
 
     def noise_fit(self) -> float:
         """The fit of noise alone."""
-        return self.fit(self.likelihood.blank(False, True))
+        return self.fit(self.likelihood.empty(Correlation.NONE, not self.is_scan))
 
     def silent(self) -> bool:
-        """Whether the frame could be noise alone, of any power in each channel."""
-        if self.frame.correlated:
+        """Whether the data could be noise alone, of any power in each channel."""
+        if self.strongly_correlated or self._correlated():
             return False
-        nothing = self.likelihood.blank(False, True)
-        return self.likelihood.openings(nothing, -1, 1, self.blur)[1][0] < self.source_price
+        nothing = self.likelihood.empty(Correlation.NONE, not self.is_scan)
+        return self.likelihood.candidates(nothing, blurred=True)[1][0] < self.source_penalty
 
-    def fit(self, model: Model, residual: np.ndarray | None = None) -> float:
+    def _correlated(self) -> bool:
+        """Whether the channels share more than noise would in 1 case of 500."""
+        if len(self.frames) == 1:
+            return self.frame.correlated
+        statistic = sum(max(f.snapshots - len(f.live), 0) * f.dependence for f in self.frames)
+        pairs = sum(len(f.live) * (len(f.live) - 1) for f in self.frames)
+        return 2 * statistic > chi_square(pairs, 2e-3)
+
+    def fit(self, model: Model) -> float:
         """T |C^-1/2 (R - C) C^-1/2|^2 over its degrees of freedom: near 1 for a true model."""
-        if residual is None:
-            residual = self.likelihood.residual(model)
-        return self.frame.snapshots * np.vdot(residual, residual).real / self.freedom(model)
+        return self.likelihood.misfit(model) / self.freedom(model)
 
     def freedom(self, model: Model) -> float:
-        """The real numbers in R that the model does not use up."""
-        return max(self.channels**2 - self.likelihood.parameters(model), self.channels / 2)
+        """The real numbers in the data that the model does not use up."""
+        least = self.entries / (2 * self.channels)
+        return max(self.entries - self.likelihood.parameters(model), least)
 
     def scatter(self, model: Model) -> float:
         """The standard deviation of `fit` for a true model."""
         return math.sqrt(2 * (1 + self.channels / self.frame.snapshots) / self.freedom(model))
 
+    def model_error(self, model: Model) -> float:
+        """The power that the model leaves unexplained, over the sources'.
 
-@lru_cache(maxsize=64)
-def _tolerance(channels: int, snapshots: float) -> float:
-    """Two standard deviations above the mean deviance of a Wishart matrix from its own mean."""
-    if snapshots < channels + 2:
-        return math.inf
-    mean = variance = channels**2 / 2
-    if snapshots < 1e5:
-        degrees = snapshots - np.arange(channels)
-        mean = snapshots * (math.log(snapshots) - special.digamma(degrees)).sum()
-        variance = snapshots**2 * special.polygamma(1, degrees).sum() - snapshots * channels
-    return float(mean + 2 * math.sqrt(variance))
+        It is the variance of the error in their responses, plus the one that would explain the
+        rest of the misfit.
+        """
+        error = model.error_variance * model.dispersion
+        if model.dispersion > 1 and model.count:
+            error += (model.dispersion - 1) / (self.frame.snapshots * self.mean_snr(model))
+        return error
+
+
+@lru_cache(maxsize=256)
+def _chance(sizes: tuple[tuple[int, float], ...]) -> tuple[int, float]:
+    """The real numbers in covariances of these channels and snapshots, and the deviance from their
+    true values that is two standard deviations above its mean (Wishart's)."""
+    mean = variance = 0.0
+    for channels, snapshots in sizes:
+        if snapshots < channels + 2:
+            mean = math.inf
+        elif snapshots < 1e5:
+            degrees = snapshots - np.arange(channels)
+            mean += snapshots * (math.log(snapshots) - special.digamma(degrees)).sum()
+            variance += snapshots**2 * special.polygamma(1, degrees).sum() - snapshots * channels
+        else:
+            mean, variance = mean + channels**2 / 2, variance + channels**2 / 2
+    return sum(channels**2 for channels, _ in sizes), float(mean + 2 * math.sqrt(variance))

@@ -1,114 +1,169 @@
-"""From the kernels' units and live channels to the result that users see."""
+"""From the kernels' units to the result that users see."""
 
-from functools import lru_cache
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.native import Prior
-from ..model.prior import wavenumber
-from .problem import Problem, Setting
-from .result import Estimate, Iteration, Status
-from .status import Finding
+from ..model.native import Correlation, Model
+from ..model.response import ArrayModel
+from .problem import Problem
+from .result import LEAST_MODEL_ERROR_DB, Estimate, Iteration, Status
+from .status import Solution, caveat
+from .turning import TURNING, Source, merge_turning
 
-Offsets = tuple[np.ndarray, np.ndarray]
-"""The mean and covariance of all movable antennas' offsets."""
-
-
-def prior_offsets(prior: Prior) -> Offsets:
-    """What is known without any frame."""
-    return prior.mean, np.linalg.inv(prior.precision)
+# A range is reported once its inverse is this many standard deviations from zero.
+RANGE_SIGMAS = 3.0
 
 
-def found_offsets(problem: Problem, finding: Finding) -> Offsets:
-    """The finding's offsets; a dead antenna keeps its prior."""
-    model = finding.model
-    first = problem.sector.axes * model.sources
-    mean = model.offsets[problem.prior.movable, : problem.setting.offset_axes].ravel()
-    covariance = finding.uncertainty[first:, first:]
-    if problem.slots is None:
-        return mean, covariance
-    # The dead antennas follow the live ones as far as the prior ties them together.
-    whole_mean, whole = prior_offsets(problem.whole_prior)
-    follow = whole[:, problem.slots] @ problem.prior.precision
-    return (
-        whole_mean + follow @ (mean - problem.prior.mean),
-        whole + follow @ (covariance @ follow.T - whole[problem.slots]),
-    )
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """The part of an `Estimate` that is about the antennas, under the same names."""
+
+    position_error_m: np.ndarray
+    position_std_m: np.ndarray
+    position_covariance_m2: np.ndarray
+    phase_error_deg: np.ndarray
+    phase_std_deg: np.ndarray
+    position_worst_case_m2: np.ndarray
+
+    def copies(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Of the first five, which a caller may then change freely."""
+        return (
+            self.position_error_m.copy(),
+            self.position_std_m.copy(),
+            self.position_covariance_m2.copy(),
+            self.phase_error_deg.copy(),
+            self.phase_std_deg.copy(),
+        )
+
+    @classmethod
+    def of(
+        cls,
+        array: ArrayModel,
+        offsets: np.ndarray,
+        covariance: np.ndarray,
+        worst_case: np.ndarray | None = None,
+        each_covariance: bool = False,
+    ) -> "Positions":
+        """From (slots, 3) offsets and their (slots, 9) covariances."""
+        table = np.zeros((len(offsets) + 1, 21))
+        table[:-1, :3], table[:-1, 3:12] = offsets, covariance
+        table[:-1, 12:] = covariance if worst_case is None else worst_case
+        table = table[array.slots if each_covariance else array.slots[0]]
+        metres = 1 / array.wavenumber
+        blocks = table[..., 3:].reshape(*table.shape[:-1], 2, 3, 3)[..., :2, :2] * metres**2
+        std = np.sqrt(table[..., 3:12:4])
+        return cls(
+            table[..., :2] * metres,
+            std[..., :2] * metres,
+            blocks[..., 0, :, :],
+            np.degrees(table[..., 2]),
+            np.degrees(std[..., 2]),
+            blocks[..., 1, :, :],
+        )
+
+    @classmethod
+    def unknown(cls, array: ArrayModel, each_covariance: bool = False) -> "Positions":
+        """What is known without any data."""
+        offsets = as_offsets(array.prior.mean, array.axes)
+        covariance = np.zeros((len(offsets), 9))
+        covariance[:, ::4] = as_offsets(array.prior.variance, array.axes)
+        return cls.of(array, offsets, covariance, None, each_covariance)
+
+    @classmethod
+    def found(cls, problem: Problem, solution: Solution) -> "Positions":
+        """Those of one solution."""
+        array, offsets, worst_case = problem.space.model, solution.model.offsets, None
+        if solution.evidence and solution.plausible_scales is not None and len(offsets):
+            mean, covariance = solution.evidence.offsets(solution.plausible_scales)
+            worst_case = mean_square_error(offsets, mean, covariance, array.axes)
+        return cls.of(array, offsets, solution.offset_covariance, worst_case)
+
+
+def as_offsets(vector: np.ndarray, axes: int) -> np.ndarray:
+    """A vector over the slots' axes as (slots, 3)."""
+    return vector.reshape(-1, axes) @ np.eye(axes, 3)
+
+
+def diagonal_blocks(covariance: np.ndarray, axes: int) -> np.ndarray:
+    """Each slot's part of a covariance over all of them, as (slots, 9)."""
+    count = len(covariance) // axes
+    blocks = np.zeros((count, 3, 3))
+    blocks[:, :axes, :axes] = np.einsum("iaib->iab", covariance.reshape(count, axes, count, axes))
+    return blocks.reshape(count, 9)
+
+
+def mean_square_error(
+    offsets: np.ndarray, mean: np.ndarray, covariance: np.ndarray, axes: int
+) -> np.ndarray:
+    """(slots, 9) of these offsets, if the true ones have this mean and covariance."""
+    shift = offsets - as_offsets(mean, axes)
+    return diagonal_blocks(covariance, axes) + (shift[:, :, None] * shift[:, None]).reshape(-1, 9)
 
 
 def report(
     problem: Problem,
-    finding: Finding,
-    offsets: Offsets,
+    solution: Solution,
+    positions: Positions,
     fit: float,
     iterations: int,
     history: tuple[Iteration, ...] = (),
+    model_error: float | None = None,
+    counted: bool = False,
 ) -> Estimate:
-    """The estimate for a frame with sources in it."""
-    model = finding.model
-    count, angles = model.sources, model.angles
-    azimuth_deg = problem.sector.reported_deg(angles[:, 0])
-    order = azimuth_deg.argsort()
-    std_deg = np.degrees(np.sqrt(finding.uncertainty.diagonal()[: problem.sector.axes * count]))
+    """The estimate for data with sources in it. `counted` says that their number was estimated."""
+    model: Model = solution.model
+    snr = problem.likelihood.snr(model).tolist()
+    wavenumber, rows = problem.space.model.wavenumber, []
+    # For a handful of sources, plain numbers are quicker than arrays.
+    for (azimuth, elevation, nearness), variance, power in zip(
+        model.sources.tolist(), solution.source_variance.tolist(), snr, strict=True
+    ):
+        azimuth_std, elevation_std, nearness_std = map(math.sqrt, variance)
+        angle_std = math.degrees(azimuth_std), math.degrees(elevation_std)
+        range_m = range_std_m = math.inf
+        if nearness > RANGE_SIGMAS * nearness_std > 0:
+            range_m = 1 / (nearness * wavenumber)
+            range_std_m = range_m * nearness_std / nearness
+        angles = math.degrees(azimuth), math.degrees(elevation)
+        rows.append(
+            Source(*angles, *angle_std, 10 * math.log10(max(power, 1e-30)), range_m, range_std_m)
+        )
+    reason = solution.reason or caveat(problem)
+    if counted and model.correlation == Correlation.NONE:
+        rows = merge_turning(rows, math.degrees(problem.sector.beam))
+        reason = reason or TURNING * (len(rows) < model.count)
+    if problem.sector.azimuth_deg[1] > 360:
+        rows = [row._replace(azimuth_deg=row.azimuth_deg % 360) for row in rows]
+    if model_error is None:
+        model_error = problem.model_error(model)
+    az, el, az_std, el_std, power_db, ranges, ranges_std = map(
+        np.array, zip(*sorted(rows), strict=True)
+    )
     return Estimate(
-        azimuth_deg[order],
-        np.degrees(angles[order, 1]),
-        std_deg[order],
-        std_deg[count + order] if problem.sector.axes == 2 else np.zeros(count),
-        10 * np.log10(model.power.diagonal().real[order] / model.noise),
-        *_per_antenna(problem.setting, offsets),
-        finding.status,
+        az,
+        el,
+        az_std,
+        el_std,
+        power_db,
+        *positions.copies(),
+        solution.status,
         float(fit),
         iterations,
-        problem.frame.dead,
+        problem.dead,
         history,
-        np.full(count, np.inf),
-        np.full(count, np.inf),
+        ranges,
+        ranges_std,
+        max(10 * math.log10(model_error or 1e-30), LEAST_MODEL_ERROR_DB),
+        reason,
+        positions.position_worst_case_m2.copy(),
     )
 
 
-def no_signal(
-    setting: Setting, offsets: Offsets, dead: tuple[int, ...], fit: float = 0.0
-) -> Estimate:
-    """The estimate for a frame without sources."""
-    none = np.zeros(0)
-    antennas = _per_antenna(setting, offsets)
-    return Estimate(none, none, none, none, none, *antennas, Status.NO_SIGNAL, float(fit), 0, dead)
-
-
-def _per_antenna(
-    setting: Setting, offsets: Offsets
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Position error, its deviation and covariance, phase error and its deviation."""
-    places, units = _table(setting)
-    mean, covariance = offsets
-    table = np.concatenate([mean, covariance.ravel(), [0.0]])[places] * units
-    channels = setting.array.channels
-    mean, std = table[: 3 * channels], np.sqrt(table[3 * channels : 6 * channels])
-    return (
-        mean[: 2 * channels].reshape(-1, 2),
-        std[: 2 * channels].reshape(-1, 2),
-        table[6 * channels :].reshape(-1, 2, 2),
-        mean[2 * channels :],
-        std[2 * channels :],
-    )
-
-
-@lru_cache(maxsize=16)
-def _table(setting: Setting) -> tuple[np.ndarray, np.ndarray]:
-    """Where the means, the variances and the ellipses stand in (mean, covariance, 0), and the
-    factors to their units. One look-up costs a frame far less than filling five arrays."""
-    channels, axes = setting.array.channels, setting.offset_axes
-    size = len(setting.movable) * axes
-    slot = np.full((channels, 3), -1)
-    slot[setting.movable, :axes] = np.arange(size).reshape(-1, axes)
-    unit = np.tile([1 / wavenumber(setting.array)] * 2 + [180 / np.pi], (channels, 1))
-    xy = slot[:, :2]
-    means = np.append(xy, slot[:, 2])
-    variances = np.where(means < 0, -1, size + means * (size + 1))
-    ellipses = np.where(xy[:, :, None] < 0, -1, size + xy[:, :, None] * size + xy[:, None, :])
-    units = np.append(unit[:, :2], unit[:, 2])
-    return (
-        np.concatenate([means, variances, ellipses.ravel()]),
-        np.concatenate([units, units**2, np.full(ellipses.size, units[0] ** 2)]),
-    )
+def no_signal(positions: Positions, dead: tuple[int, ...], fit: float = 0.0) -> Estimate:
+    """The estimate for data without sources."""
+    none = (np.zeros(0),) * 5
+    worst_case = positions.position_worst_case_m2.copy()
+    outcome = Status.NO_SIGNAL, float(fit), 0, dead
+    return Estimate(*none, *positions.copies(), *outcome, position_worst_case_m2=worst_case)

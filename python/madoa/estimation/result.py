@@ -53,6 +53,10 @@ class Estimate:
             and its standard deviation. Both are inf for a source that is too far to tell.
         model_error_db: the power that the model leaves unexplained, relative to the sources'.
         reason: why the status is ``ambiguous``, or a caveat on an ``ok``, in words; else empty.
+        position_worst_case_m2: (M, 2, 2) like `position_covariance_m2`, but allowing also for the
+            ranges, coupling and channel errors that are too weak to detect. Motors move by this.
+
+    From `estimate_joint`, the position and phase results have a leading axis of covariances.
     """
 
     azimuth_deg: np.ndarray
@@ -74,3 +78,4 @@ class Estimate:
     range_std_m: np.ndarray = field(default_factory=lambda: np.zeros(0))
     model_error_db: float = LEAST_MODEL_ERROR_DB
     reason: str = ""
+    position_worst_case_m2: np.ndarray = field(default_factory=lambda: np.zeros((0, 2, 2)))

@@ -1,10 +1,14 @@
-"""Whether the best model found can be trusted."""
+"""Whether the best model found can be trusted, and if not, why."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.native import Model, kernels
+from ..model import terms
+from ..model.native import Correlation, Model, kernels
+from .optima import SMALL_MODEL_ERROR
 from .problem import Problem
 from .result import Status
 from .search import Search
@@ -13,115 +17,192 @@ from .search import Search
 RIVAL_MARGIN = 4.5
 # Answers further apart than this many standard deviations are different answers.
 APART_SIGMAS = 4.0
+# With more unexplained power than this (-8 dB), a wrong direction fits about as well as the right.
+LARGEST_MODEL_ERROR = 0.16
+# So it does with this share of the power by which the highest side lobe differs from the main one.
+LOBE_MARGIN = 0.25
+# Channel phases that scatter by more than this, beyond what is stated, were not calibrated.
+LARGEST_PHASE_DEG = 15.0
+# With as many sources as the array can hold, only a close fit (-25 dB) rules out more.
+CROWDED_MODEL_ERROR = 0.003
+
+RIVAL = "another answer is nearly as likely"
+RIVAL_POSITIONS = "other antenna positions are nearly as likely"
+FEWER = "there are fewer sources than were asked for"
+MIRROR = "the array cannot tell this direction from its mirror image; narrow the sector"
+FEW_SNAPSHOTS = "there are no more snapshots than sources"
+FEW_CALIBRATED = "fewer than two calibrated antennas carry a signal"
+UNEXPLAINED = (
+    "the model leaves too much unexplained: look for strong echoes, swapped cables, uncalibrated "
+    "channels or more sources"
+)
+UNCALIBRATED = "the channels' phases look uncalibrated, or cables are swapped"
+CROWDED = "there may be more sources than the array can resolve; filter to one band"
+OUTSIDE = "a source seems to lie outside the sector; widen it"
+TWO_CHANNELS = "two channels cannot show an echo or a phase error, so the error bar leaves them out"
+NO_SCALE = "with one fixed antenna the rail's scale is not checked: 1% of it is 1% of each cosine"
 
 
 @dataclass
-class Finding:
+class Solution:
     """A model with its uncertainty.
 
     Attributes:
-        uncertainty: the covariance of its azimuths, elevations if searched, and offsets.
+        source_variance, offset_covariance: (K, 3) and (slots, 9), as `Likelihood.uncertainty`.
+        reason: why it is ambiguous; empty if it is not.
         offsets_agreed: no answer that is nearly as likely puts an antenna somewhere else.
+        evidence, plausible_scales: what the data says of all terms, and how large each may be.
+        error_repetition: how many of the covariances bring one independent model error.
+        others: every optimum that the search found, with its cost above this one's.
     """
 
     model: Model
-    uncertainty: np.ndarray
-    status: Status
+    source_variance: np.ndarray
+    offset_covariance: np.ndarray
+    reason: str = ""
     offsets_agreed: bool = True
+    evidence: kernels.TermEvidence | None = None
+    plausible_scales: np.ndarray | None = None
+    error_repetition: float = 1.0
+    others: Iterable[tuple[float, Model]] = ()
+
+    @classmethod
+    def of(cls, problem: Problem, model: Model) -> "Solution":
+        if not model.error_variance or len(problem.frames) == 1:
+            return cls(model, *problem.likelihood.uncertainty(model))
+        repetition = problem.likelihood.error_repetition(model)
+        repeated = model.with_error_variance(model.error_variance * repetition)
+        return cls(model, *problem.likelihood.uncertainty(repeated), error_repetition=repetition)
+
+    @property
+    def status(self) -> Status:
+        return Status.AMBIGUOUS if self.reason else Status.OK
+
+    def weigh_terms(
+        self, evidence: kernels.TermEvidence, support: np.ndarray | None = None
+    ) -> None:
+        """Sets `evidence` and `plausible_scales`."""
+        scales = self.model.scales
+        support = evidence.support(scales) if support is None else support
+        self.evidence, self.plausible_scales = evidence, np.maximum(support[:, 2], scales)
+
+    def doubt(self, reason: str, offsets_too: bool = True) -> None:
+        """Marks it as ambiguous. The first reason is kept."""
+        self.reason = self.reason or reason
+        self.offsets_agreed &= not offsets_too
 
 
-def judge(search: Search) -> Finding | None:
+def assess(search: Search) -> Solution | None:
     """The search's best model, or None if it explains no more than it would of noise."""
-    problem, best = search.problem, search.best
-    likelihood = problem.likelihood
+    problem, optima = search.problem, search.optima
+    best = optima.best
     # Each further source fitted to noise gains about the logarithm of the number of beams.
-    by_chance = problem.source_price + (best.sources - 1) * np.log(problem.sector.cells)
-    feeble = likelihood.blank(False, best.uneven).score - best.score < by_chance
-    if best.sources == 0 or (feeble and not problem.frame.loud):
+    by_chance = problem.source_penalty + (best.count - 1) * math.log(problem.sector.cells)
+    noise = problem.likelihood.empty(Correlation.NONE, best.unequal_levels)
+    below_threshold = best.count == 0 or noise.score - best.score - best.occam < by_chance
+    if best.count == 0 or (below_threshold and not problem.strongly_correlated):
         return None
 
-    finding = Finding(best, likelihood.uncertainty(best), Status.OK)
-    if feeble:
-        # Something is there, but it is no plane wave on this array.
-        finding.status, finding.offsets_agreed = Status.AMBIGUOUS, False
-    least = problem.cost(best)
-    for cost, model in search.optima:
-        if cost >= least + RIVAL_MARGIN or _same(best, model):
+    solution = Solution.of(problem, best)
+    solution.weigh_terms(search.terms.evidence, search.terms.support)
+    if below_threshold:
+        solution.doubt(UNEXPLAINED)
+    check_model(problem, solution, counted=optima.count is None)
+    solution.others = [(cost - optima.least, model) for cost, model in optima.found]
+    for gap, model in solution.others:
+        if gap >= RIVAL_MARGIN or _same(best, model):
             continue
-        if _offsets_differ(problem, finding, model):
-            finding.offsets_agreed = False
-            finding.status = Status.AMBIGUOUS
-        elif finding.status is Status.OK and (
-            (model.sources < best.sources and cost < least)
-            or (
-                directions_differ(problem, finding, model)
-                and not _both_present(problem, finding, model)
-            )
+        if _offsets_differ(solution, model):
+            solution.doubt(RIVAL if directions_differ(solution, model) else RIVAL_POSITIONS)
+        elif model.count < best.count and gap < 0:
+            solution.doubt(FEWER, False)
+        elif (
+            not solution.reason
+            and directions_differ(solution, model)
+            and not _both_present(problem, solution, model)
         ):
-            finding.status = Status.AMBIGUOUS
-    check_geometry(problem, finding)
-    return finding
+            solution.doubt(RIVAL, False)
+    return solution
 
 
-def check_geometry(problem: Problem, finding: Finding) -> None:
-    """Marks what no such frame can settle: a mirror image, too few fixed points or snapshots."""
-    mirrored = problem.sector.reflected(finding.model.angles) is not None
-    brief = problem.frame.snapshots <= finding.model.sources
-    if mirrored or brief or problem.channels - len(problem.prior.movable) < 2:
-        finding.status = Status.AMBIGUOUS
-        finding.offsets_agreed = False
+def check_model(problem: Problem, solution: Solution, counted: bool = False) -> None:
+    """Marks what no such data can settle, and a model that plainly fails."""
+    model, array = solution.model, problem.space.model
+    if problem.sector.reflected(model.sources) is not None:
+        solution.doubt(MIRROR)
+    if sum(problem.snapshots) <= model.waveforms and not problem.is_scan:
+        solution.doubt(FEW_SNAPSHOTS)
+    if (problem.slots < 0).sum() < (1 if array.moving else 2):
+        solution.doubt(FEW_CALIBRATED)
+    error = problem.model_error(model)
+    if counted and 1 < problem.capacity <= model.count and error > CROWDED_MODEL_ERROR:
+        solution.doubt(CROWDED)
+    if (
+        not problem.is_scan
+        and error > SMALL_MODEL_ERROR
+        and error > min(LARGEST_MODEL_ERROR, LOBE_MARGIN * (1 - problem.space.side_lobe_height**2))
+    ):
+        solution.doubt(UNEXPLAINED)
+    if array.terms:
+        stated = array.scale_priors[terms.PHASES].least
+        if model.scales[terms.PHASES] > 2 * stated + math.radians(LARGEST_PHASE_DEG):
+            solution.doubt(UNCALIBRATED)
+    if error and problem.sector.at_limit(model.sources[:, 0]).any():
+        solution.doubt(OUTSIDE)
 
 
-def directions_differ(problem: Problem, finding: Finding, other: Model, floor: float = 0) -> bool:
+def caveat(problem: Problem) -> str:
+    """What an ``ok`` from these antennas cannot vouch for."""
+    array = problem.space.model
+    if array.moving:
+        return NO_SCALE if array.channels - len(array.moving) < 2 else ""
+    return TWO_CHANNELS if problem.channels == 2 else ""
+
+
+def directions_differ(solution: Solution, other: Model, floor: float = 0) -> bool:
     """Whether the two sets of sources cannot be paired within the error bars, or within `floor`."""
-    if other.sources == 0:
+    if other.count == 0:
         return False
-    close = _close(problem, finding, other, floor)
+    close = _close(solution, other, floor)
     ours_paired, theirs_paired = close.any(axis=1).all(), close.any(axis=0).all()
     return not (
-        (ours_paired or other.sources < finding.model.sources)
-        and (theirs_paired or other.sources > finding.model.sources)
+        (ours_paired or other.count < solution.model.count)
+        and (theirs_paired or other.count > solution.model.count)
     )
 
 
 def _same(best: Model, other: Model) -> bool:
     """Whether a descent ended at the best model, by scores too alike to be those of two optima."""
-    return (
+    return other is best or (
         abs(best.score - other.score) < 0.01
-        and best.sources == other.sources
-        and (np.abs(np.sort(best.angles[:, 0]) - np.sort(other.angles[:, 0])).max() < 1e-3)
+        and best.count == other.count
+        and (np.abs(np.sort(best.sources[:, 0]) - np.sort(other.sources[:, 0])).max() < 1e-3)
     )
 
 
-def _close(problem: Problem, finding: Finding, other: Model, floor: float = 0) -> np.ndarray:
-    """Whether each source of the finding, one a row, could be each source of the other model."""
-    best = finding.model
-    variance = finding.uncertainty.diagonal()[: problem.sector.axes * best.sources]
-    spread = variance[: best.sources] * np.cos(best.angles[:, 1]) ** 2
-    if problem.sector.axes == 2:
-        spread = spread + variance[best.sources :]
+def _close(solution: Solution, other: Model, floor: float = 0) -> np.ndarray:
+    """Whether each source of the solution, one a row, could be each source of the other model."""
+    sources, variance = solution.model.sources, solution.source_variance
+    spread = variance[:, 0] * np.cos(sources[:, 1]) ** 2 + variance[:, 1]
     allowed = np.maximum(APART_SIGMAS**2 * spread, floor**2)
-    cosines = kernels.unit_vectors(best.angles) @ kernels.unit_vectors(other.angles).T
+    cosines = kernels.unit_vectors(sources) @ kernels.unit_vectors(other.sources).T
     return 2 - 2 * cosines <= allowed[:, None] + 1e-14
 
 
-def _both_present(problem: Problem, finding: Finding, other: Model) -> bool:
+def _both_present(problem: Problem, solution: Solution, other: Model) -> bool:
     """Whether the two answers only pick different sources from a scene that has more than asked."""
-    best, likelihood = finding.model, problem.likelihood
-    extra = other.angles[~_close(problem, finding, other).any(axis=0)]
-    if not 0 < len(extra) < problem.channels - best.sources:
+    best, likelihood = solution.model, problem.likelihood
+    extra = other.sources[~_close(solution, other).any(axis=0)]
+    if not 0 < len(extra) <= problem.capacity - best.count:
         return False
-    union = likelihood.fit(likelihood.start(best, np.vstack([best.angles, extra])), 10)
+    union = likelihood.fit(likelihood.start(best, np.vstack([best.sources, extra])), 10)
     return bool(
         problem.cost(union) < problem.cost(best)
-        and likelihood.significance(union).min() > problem.source_price
-        and _close(problem, finding, union).diagonal().all()
+        and likelihood.significance(union).min() > problem.source_penalty
+        and _close(solution, union).diagonal().all()
     )
 
 
-def _offsets_differ(problem: Problem, finding: Finding, other: Model) -> bool:
-    change = (other.offsets - finding.model.offsets)[
-        problem.prior.movable, : problem.setting.offset_axes
-    ].ravel()
-    variance = finding.uncertainty.diagonal()[problem.sector.axes * finding.model.sources :]
-    return bool((change**2 > APART_SIGMAS**2 * variance).any())
+def _offsets_differ(solution: Solution, other: Model) -> bool:
+    change = other.offsets - solution.model.offsets
+    return bool((change**2 > APART_SIGMAS**2 * solution.offset_covariance[:, ::4]).any())

@@ -1,4 +1,4 @@
-"""Where the antennas are meant to be, and what a plane wave looks like on them."""
+"""Where the antennas are meant to be."""
 
 import os
 import warnings
@@ -143,7 +143,7 @@ def unit_doubt(array: Array) -> str | None:
     bound = array.error_bound_m / array.wavelength_m
     if doubt := _frequency_doubt(array.frequency_hz):
         return doubt
-    if neighbours.min() > 3:
+    if neighbours.min() > 3 and len(array.calibrated) > 1:
         finding = f"the closest antennas are {neighbours.min():.3g} wavelengths apart"
     elif np.median(neighbours) < 0.08:
         finding = f"neighbouring antennas are only {np.median(neighbours):.3g} wavelengths apart"
@@ -179,21 +179,25 @@ def check_array(array: object) -> None:
         )
 
 
+def check_arrays(arrays: Any) -> list[Array]:
+    """Raises ValueError unless these can be the arrays of one receiver's covariances."""
+    if not isinstance(arrays, Iterable) or not (listed := list(arrays)):
+        raise ValueError("arrays must list one madoa.Array for each covariance")
+    for n, array in enumerate(listed):
+        if not isinstance(array, Array):
+            raise ValueError(f"arrays[{n}] must be a madoa.Array, not {type(array).__name__}")
+        if array.channels != listed[0].channels:
+            raise ValueError(
+                f"arrays[{n}] has {array.channels} antennas and arrays[0] has "
+                f"{listed[0].channels}; all must have the same channels"
+            )
+    return listed
+
+
 def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
     """u = (cos el cos az, cos el sin az, sin el), pointing at the source; shape (..., 3)."""
     az, el = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
     return np.stack([np.cos(el) * np.cos(az), np.cos(el) * np.sin(az), np.sin(el)], axis=-1)
-
-
-def steering(
-    positions_m: np.ndarray,
-    wavelength_m: float,
-    azimuth_deg: ArrayLike,
-    elevation_deg: ArrayLike = 0.0,
-) -> np.ndarray:
-    """a_m = exp(+j 2 pi / lambda * p_m . u); positions (M, 3) and K directions give (M, K)."""
-    directions = unit_vectors(azimuth_deg, elevation_deg).reshape(-1, 3)
-    return np.exp(2j * np.pi / wavelength_m * (positions_m @ directions.T))
 
 
 def displaced(positions_m: np.ndarray, error_m: ArrayLike) -> np.ndarray:

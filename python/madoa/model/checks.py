@@ -51,4 +51,4 @@ def finite_array(
 def _is_real(value: Any) -> bool:
     if type(value) not in (int, float) and (type(value) is bool or not isinstance(value, Real)):
         return False
-    return abs(value) < 1e308
+    return abs(value) < 1e308 if type(value) is int else math.isfinite(value)

@@ -1,14 +1,14 @@
 """The estimator's compiled kernels, in the fastest build that this processor runs."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
-_PACKAGE = __name__.rsplit(".", 2)[0]
+from .. import _estimator as kernels
 
-kernels: Any = import_module(f"{_PACKAGE}._estimator")
-if kernels.has_avx2():
-    kernels = import_module(f"{_PACKAGE}._estimator_avx2")
+if not TYPE_CHECKING and kernels.has_avx2():
+    kernels = import_module(f"{kernels.__name__}_avx2")
 
-# Types of the kernels, declared in lib/estimator/likelihood.h.
-Model = Any
-Prior = Any
+Model: TypeAlias = kernels.Model
+Prior: TypeAlias = kernels.Prior
+Free: TypeAlias = kernels.Free
+Correlation: TypeAlias = kernels.Correlation

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from . import checks
-from .array import Array, unit_vectors
+from .array import unit_vectors
 from .native import kernels
 
 Range = Sequence[float] | None
@@ -20,6 +21,15 @@ FINER = (4.0, 1.5)
 MAX_POINTS = 1_000_000
 # Antennas within this many wavelengths of a line, or of a plane, count as lying on it.
 FLATNESS = 1e-3
+# From one range of a scan to the next, the phase at the array's ends changes by this many radians.
+CURVATURE_STEP = 1.5
+
+
+class Aperture(Protocol):
+    """An `Array`, or all the places of a sweep."""
+
+    positions_m: np.ndarray
+    wavelength_m: float
 
 
 class Sector:
@@ -35,7 +45,12 @@ class Sector:
             reflection look alike; else None.
     """
 
-    def __init__(self, array: Array, azimuth_deg: Range = None, elevation_deg: Range = None):
+    def __init__(
+        self,
+        array: Aperture,
+        azimuth_deg: Range = None,
+        elevation_deg: Range = None,
+    ):
         places = (array.positions_m - array.positions_m.mean(axis=0)) / array.wavelength_m
         ground = _spanned(places[:, :2])
         if len(ground) == 0:
@@ -64,7 +79,7 @@ class Sector:
             self.azimuth_deg = (0.0, 360.0)
 
         self._limits = np.radians([self.azimuth_deg, self.elevation_deg or (0, 0)])
-        aperture = float(np.linalg.norm(places[:, None] - places, axis=-1).max())
+        self._aperture = aperture = float(pdist(places).max())
         self.beam = 1 / aperture
         self._step = min(
             self.beam / POINTS_PER_BEAM[self.axes - 1],
@@ -80,17 +95,22 @@ class Sector:
                 "sector; check the unit of the positions, or narrow azimuth_deg and elevation_deg"
             )
 
-    @cached_property
-    def grid(self) -> Any:
-        """Fine enough for peaks as wide as a beam."""
-        return self._sampled(self._step)
+    def grid(self, wavenumber: float, nearest: float = 1.0) -> kernels.Grid:
+        """Fine enough for peaks as wide as a beam, at ranges down to `nearest` array lengths.
+
+        `wavenumber` is the kernels' radians per wavelength of this sector.
+        """
+        # A source at range r bends the wave by pi L^2 / 4 r at the ends of an array of length L.
+        steps = round(math.pi * self._aperture / (4 * nearest) / CURVATURE_STEP)
+        inverse_ranges = np.linspace(0, 1 / (nearest * self._aperture * wavenumber), steps + 1)
+        return self._sampled(self._step, inverse_ranges.tolist())
 
     @cached_property
-    def fine_grid(self) -> Any:
+    def fine_grid(self) -> kernels.Grid:
         """For MUSIC, whose peaks are far narrower."""
-        return self._sampled(self._step / FINER[self.axes - 1])
+        return self._sampled(self._step / FINER[self.axes - 1], [0])
 
-    def _sampled(self, step: float) -> Any:
+    def _sampled(self, step: float, inverse_ranges: list[float]) -> kernels.Grid:
         """Rings of constant elevation; a point's neighbours lie beside, above and below it."""
         (left, right), (bottom, top) = self._limits
         closed = right - left >= 2 * np.pi - 1e-9
@@ -112,7 +132,7 @@ class Sector:
                 before = np.floor(share * sizes[other] - 0.5).astype(int)
                 neighbours += [index(other, before), index(other, before + 1)]
         angles = np.column_stack([left + share * (right - left), heights[ring]])
-        return kernels.Grid(angles, np.column_stack(neighbours), self._limits, step)
+        return kernels.Grid(angles, np.column_stack(neighbours), self._limits, step, inverse_ranges)
 
     def middle(self) -> np.ndarray:
         """A typical (azimuth, elevation) in radians, clear of a straight array's axis."""
@@ -124,7 +144,7 @@ class Sector:
 
     def probes(self) -> np.ndarray:
         """A few rows of (azimuth, elevation) in radians, from limit to limit."""
-        azimuths = np.linspace(self._limits[0, 0], self._limits[0, 1], 14)
+        azimuths = np.linspace(self._limits[0, 0], self._limits[0, 1], 19)
         elevations = np.linspace(self._limits[1, 0], self._limits[1, 1], self.axes, endpoint=False)
         return np.stack(np.meshgrid(azimuths, elevations), axis=-1).reshape(-1, 2)
 
@@ -134,6 +154,11 @@ class Sector:
             return None
         images = self._images(angles, self.mirror)
         return images if self._holds(images).all() else None
+
+    def at_limit(self, azimuth: np.ndarray) -> np.ndarray:
+        """Whether each azimuth, in radians, stands at an end of a sector that is not closed."""
+        low, high = self._limits[0]
+        return ((azimuth <= low) | (azimuth >= high)) & (high - low < 2 * np.pi - 1e-9)
 
     def reported_deg(self, azimuth: np.ndarray) -> np.ndarray:
         """Radians within the sector -> degrees as users wrote it: -10 in (-30, 30), else 350."""

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..model import checks
 from ..model.array import MAX_CHANNELS, Array, array_without_warning
-from ..model.bounds import Limit
+from ..model.bounds import SceneBounds
+from ..model.response import ArrayModel
 from ..model.sector import Sector
 from .cases import UNIT_FREQUENCY_HZ, Case
 from .trials import rmse, run_trials
@@ -172,8 +173,8 @@ def _cost(
     grid = np.linspace(low, high, max(math.ceil(points), 30))
 
     def cost(array: Array) -> float:
-        limit = Limit(array, case.snapshots)
-        std = np.array([limit.deviations(a, snr, error)[: case.sources] for a, error in scenes])
+        bounds = SceneBounds(ArrayModel.of(array), case.snapshots)
+        std = np.array([bounds.deviations(a, snr, error)[0][:, 0] for a, error in scenes])
         return float(np.log((std**2).mean(axis=1)).mean() / 2) + weight * side_lobes(
             array, steered_deg, grid
         )

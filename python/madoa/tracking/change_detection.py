@@ -1,60 +1,69 @@
-"""Noticing that an antenna is no longer where the belief has it."""
+"""Noticing that an antenna is no longer at its stored position."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.native import kernels
-from .position_posterior import Belief, Evidence
+from .position_posterior import DETECTED, Evidence, PositionPosterior
 
-# A squared pull, in its own standard deviations, that chance exceeds once in five million.
-ALARM = 27.0
-# What the running sum of pulls keeps of itself per frame: a memory of 8 frames.
+# A chi-square value with two degrees of freedom that chance exceeds once in a million.
+THRESHOLD = 27.0
+# What the running sum keeps of itself from one scene to the next: a memory of 8 scenes.
 RETENTION = 7 / 8
 
 
-@dataclass
-class Strain:
-    """How hard frames pull the offsets away from the belief, and the covariance of that pull.
+@dataclass(frozen=True)
+class Innovation:
+    """The gradient of new evidence at the stored offsets, and its covariance.
 
-    While the belief is right, the pull has zero mean and is independent from frame to frame.
+    While the stored offsets are right, it has zero mean and is independent from scene to scene.
     """
 
-    pull: np.ndarray
+    gradient: np.ndarray
     covariance: np.ndarray
 
     @classmethod
-    def of(cls, evidence: Evidence, belief: Belief) -> "Strain":
-        """One frame's."""
-        information = evidence.information
+    def of(cls, evidence: Evidence, stored: PositionPosterior) -> "Innovation":
+        """One scene's."""
+        size, known = len(stored.centre), stored.detected
+        information = evidence.information[DETECTED, :size]
+        rows = information[:, known.free]
         return cls(
-            evidence.pull - information @ belief.mean,
-            information + information @ belief.covariance @ information,
+            evidence.score[DETECTED, :size] - rows @ known.mean,
+            information[:, :size] + rows @ known.covariance @ rows.T,
         )
 
-    def after(self, earlier: "Strain | None") -> "Strain":
-        """The running sum, in which a knock too small for one frame to show builds up."""
+    def after(self, earlier: "Innovation | None") -> "Innovation":
+        """The running sum, in which a displacement too small for one scene to show builds up."""
         if earlier is None:
             return self
-        return Strain(
-            self.pull + RETENTION * earlier.pull,
+        return Innovation(
+            self.gradient + RETENTION * earlier.gradient,
             self.covariance + RETENTION**2 * earlier.covariance,
         )
 
-    def suspects(self, axes: int, repetition: float = 1.0) -> set[int]:
-        """The fewest antennas, by their place among the movable ones, that account for the pull."""
-        pull, covariance = self.pull, self.covariance
-        # Errors that repeat add up in the running sum as a knock does.
-        alarm = ALARM * min(repetition, (1 + RETENTION) / (1 - RETENTION))
-        found: set[int] = set()
-        # Each block gains a 1, the precision of a knock of a radian, which mutes unobserved axes.
-        while max(sizes := kernels.block_norms(pull, covariance, axes).tolist(), default=0) > alarm:
-            worst = sizes.index(max(sizes))
-            if worst in found:
+    def displaced(self, axes: int, repeated_share: float = 0.0) -> set[int]:
+        """The fewest slots that account for the gradient.
+
+        The share of its variance that repeats in every scene adds up as a displacement does.
+        """
+        gradient, covariance = self.gradient, self.covariance
+        threshold = THRESHOLD * (1 + 2 * repeated_share * RETENTION / (1 - RETENTION))
+        count, found = len(gradient) // axes, set[int]()
+        while len(found) < count:
+            # A 1, the precision of a displacement of a radian, mutes the axes without evidence.
+            blocks = np.einsum("iaib->iab", covariance.reshape(count, axes, count, axes))
+            inverses, parts = (
+                np.linalg.inv(blocks * (1 + 1e-9 * np.eye(axes)) + np.eye(axes)),
+                gradient.reshape(count, axes),
+            )
+            sizes = np.einsum("ia,iab,ib->i", parts, inverses, parts)
+            worst = int(sizes.argmax())
+            if sizes[worst] <= threshold or worst in found:
                 break
             found.add(worst)
             part = slice(worst * axes, (worst + 1) * axes)
-            explained = covariance[:, part] @ np.linalg.inv(covariance[part, part] + np.eye(axes))
-            pull = pull - explained @ pull[part]
+            explained = covariance[:, part] @ inverses[worst]
+            gradient = gradient - explained @ gradient[part]
             covariance = covariance - explained @ covariance[part]
         return found

@@ -1,6 +1,5 @@
 """One frame's estimate with its place in the stream: what the estimator's messages are made of."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..estimation.result import Estimate
-from ..estimation.spectrum import spectrum_db
+from ..estimation.spectrum import sector_spectrum_db
 from ..location.pose import Pose
 from ..model.array import Array
 from ..model.sector import Sector
@@ -28,11 +27,10 @@ APE_KEYS = (
     "position_error_m",
     "position_std_m",
     "position_covariance_m2",
+    "position_worst_case_m2",
     "phase_error_deg",
     "phase_std_deg",
 )
-# Elevations in a spectrum: enough that no peak falls between two, within what a frame can afford.
-_ROWS_PER_BEAMWIDTH, _LEAST_ROWS, _MOST_ROWS = 3, 16, 90
 
 
 @dataclass(eq=False, slots=True)
@@ -113,13 +111,4 @@ class FrameResult:
 
     def spectrum_db(self, points: int) -> np.ndarray:
         """MUSIC at the estimated positions, across the sector: each azimuth's highest level."""
-        sector, found = self.sector, self.estimate
-        azimuths, elevations = np.linspace(*sector.azimuth_deg, points), None
-        if sector.elevation_deg is not None:
-            rows = _ROWS_PER_BEAMWIDTH * math.radians(np.ptp(sector.elevation_deg)) / sector.beam
-            rows = min(max(rows, _LEAST_ROWS), _MOST_ROWS)
-            elevations = np.linspace(*sector.elevation_deg, int(rows))
-        errors = found.position_error_m, found.phase_error_deg
-        sources = len(found.azimuth_deg)
-        level = spectrum_db(self.covariance, self.array, sources, azimuths, elevations, *errors)
-        return level if elevations is None else level.max(axis=0)
+        return sector_spectrum_db(self.covariance, self.array, self.sector, self.estimate, points)

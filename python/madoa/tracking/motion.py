@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.result import Status
+from ..estimation.result import LEAST_MODEL_ERROR_DB, Status
 from ..model import checks
 
 Fields = Mapping[str, Any]
@@ -75,6 +75,8 @@ class Evidence:
         "position_covariance_m2",
         "positions_m",
         "dead_channels",
+        "position_worst_case_m2",
+        "model_error_db",
     )
 
     status: str
@@ -85,18 +87,24 @@ class Evidence:
     covariance_m2: np.ndarray
     positions_m: np.ndarray | None
     dead: np.ndarray
+    worst_case_m2: np.ndarray
+    model_error_db: float
 
     @classmethod
     def read(cls, fields: Fields, channels: int) -> "Evidence":
+        covariance_m2 = numbers(fields, "position_covariance_m2", channels, 2, 2)
+        worst_case_m2 = optional_numbers(fields, "position_worst_case_m2", channels, 2, 2)
         return cls(
             _word(fields, "status", *Status),
             count(fields, "epoch"),
             count(fields, "sample_offset"),
             _time_s(fields),
             numbers(fields, "position_error_m", channels, 2),
-            numbers(fields, "position_covariance_m2", channels, 2, 2),
+            covariance_m2,
             optional_numbers(fields, "positions_m", channels, 3),
             listed(fields, "dead_channels", channels),
+            covariance_m2 if worst_case_m2 is None else worst_case_m2,
+            checks.real("model_error_db", fields.get("model_error_db", LEAST_MODEL_ERROR_DB)),
         )
 
 

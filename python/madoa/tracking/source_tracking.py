@@ -1,112 +1,154 @@
-"""Following a scene from one frame to the next, with a global search only when it is needed."""
+"""Following the sources from one fit to the next, with a global search only when it is needed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..estimation.estimator import likeliest
 from ..estimation.problem import Problem
-from ..estimation.result import Status
-from ..estimation.status import Finding, check_geometry
+from ..estimation.search import Search
+from ..estimation.status import Solution, check_model
 from ..model.native import Model, kernels
 
-# A scene that is followed is searched afresh after 1, 2, 4 ... frames, then every this many.
-LONGEST_TRUST = 256
+# Sources that are followed are searched for afresh after 1, 2, 4 ... fits, then every this many.
+LONGEST_INTERVAL = 256
+# A source that turns by more than this share of a beam between two fits may have changed lobe.
+LARGEST_TURN = 0.25
+# Model error that grows by this factor (5 dB) is no longer the same room.
+ERROR_GROWTH = 3.0
 
 
-@dataclass
-class Sighting:
-    """A finding, with what tells whether the next frame still shows the same scene.
+@dataclass(frozen=True)
+class Fix:
+    """A solution, with what tells whether later data still shows the same sources.
 
     Attributes:
-        fit, residual: as `Problem.fit` and `Likelihood.residual` give them.
-        clear_sources: how many of the sources were significant at the last search.
-        opening: the most that one more source would have gained then.
-        trust: the frames for which the last search is believed; `age` counts them.
-        steps: scoring steps spent on this frame.
+        fit, model_error: as `Problem` gives them.
+        detectable: the least model error that the data could have shown.
+        significant: how many of the sources were significant in one frame at the last search.
+        next_gain: the most that one more source would have gained then.
+        interval: the fits after which the search is repeated; `age` counts them.
+        steps: the scoring steps that it took.
+        contradicts_memory: whether it fits far better than any under the stored evidence.
     """
 
     problem: Problem
-    finding: Finding
+    solution: Solution
     fit: float
-    residual: np.ndarray
-    clear_sources: int
-    opening: float
-    steps: int
-    trust: int = 1
+    model_error: float
+    detectable: float
+    significant: int = 0
+    next_gain: float = 0.0
+    interval: int = 1
     age: int = 0
+    steps: int = 0
+    contradicts_memory: bool = False
 
+    @classmethod
+    def of(cls, problem: Problem, solution: Solution) -> "Fix":
+        model = solution.model
+        detectable = 1 / (problem.frame.snapshots * problem.mean_snr(model))
+        return cls(problem, solution, problem.fit(model), problem.model_error(model), detectable)
 
-def follow(problem: Problem, last: Sighting, usual_fit: float) -> Sighting | None:
-    """The last scene fitted to a new frame; None if it no longer holds, or is due for a search."""
-    if last.age >= last.trust or problem.frame.live != last.problem.frame.live:
-        return None
-    likelihood, before = problem.likelihood, last.finding.model
-    start = likelihood.at_prior(before)
-    if before.correlated:
-        # A fitted source covariance may be indefinite, and so valid at its own geometry alone.
-        start = likelihood.start(start, start.angles)
-    model = likelihood.fit(start, 12, 0.02)
-    residual = likelihood.residual(model)
-    fit = problem.fit(model, residual)
-    if not is_usual(problem, model, fit, usual_fit):
-        return None
-    clear, opening = _outline(problem, model)
-    if len(clear) != last.clear_sources or opening > max(
-        problem.source_price + 2, 2 * last.opening
-    ):
-        return None
-    if not clear or _largest_turn(before, model, clear) > 0.25 * problem.sector.beam:
-        return None
-    verdict = last.finding.status, last.finding.offsets_agreed
-    finding = Finding(model, likelihood.uncertainty(model), *verdict)
-    check_geometry(problem, finding)
-    steps = model.iterations - start.iterations
-    return Sighting(
-        problem, finding, fit, residual, last.clear_sources, last.opening, steps, last.trust,
-        last.age + 1,
-    )  # fmt: skip
-
-
-def search(problem: Problem, sources: int | None, last: Sighting | None) -> Sighting | None:
-    """A global search, with the last scene as one more start; None if there is no signal."""
-    likelihood, seeds = problem.likelihood, []
-    if last is not None and problem.frame.live == last.problem.frame.live:
-        seeds.append(likelihood.start(last.finding.model, last.finding.model.angles))
-    finding = likeliest(problem, sources, seeds)
-    if finding is None:
-        return None
-    model = finding.model
-    residual = likelihood.residual(model)
-    clear, opening = _outline(problem, model)
-    fit = problem.fit(model, residual)
-    sighting = Sighting(problem, finding, fit, residual, len(clear), opening, model.iterations)
-    if last is not None and _same_scene(last.finding, finding):
-        sighting.trust = (
-            min(2 * last.trust, LONGEST_TRUST) if last.age >= last.trust else last.trust
+    def is_like(self, earlier: "Fix") -> bool:
+        """Whether the array and the room seem to be as they were: no new term, no more error."""
+        problem, model, before = self.problem, self.solution.model, earlier.solution.model
+        if self.model_error > ERROR_GROWTH * earlier.model_error + earlier.detectable:
+            return False
+        was = before.scales
+        return all(
+            was[group] or group < kernels.FIRST_TERM for group in problem.optional_groups(model)
         )
-        sighting.age = 0 if last.age >= last.trust else last.age
-    return sighting
 
 
-def is_usual(problem: Problem, model: Model, fit: float, usual_fit: float) -> bool:
-    """Whether a fit is no worse than chance, and the model error seen so far, would make it."""
-    return fit < (1 + 5 * problem.scatter(model)) + 1.5 * max(usual_fit - 1.1, 0)
+def follow(problem: Problem, last: Fix, frames: int = 1) -> Fix | None:
+    """The last sources fitted to new data; None if they no longer hold, or are due for a search.
+
+    `frames` is how many frames the data is the mean of.
+    """
+    if last.age >= last.interval or problem.live != last.problem.live:
+        return None
+    before = last.solution.model
+    search = Search(problem, before.count)
+    if not search.refit(seed(problem, before), thorough=frames > 1):
+        return None
+    model = search.optima.best
+    solution = Solution.of(problem, model)
+    fix = Fix.of(problem, solution)
+    if fix.model_error > ERROR_GROWTH * last.model_error + last.detectable:
+        return None
+    if frames == 1:
+        significant, next_gain = _outline(problem, model)
+        if (
+            not 0 < len(significant) == last.significant
+            or _is_new_source(problem, next_gain, last)
+            or _largest_turn(before, model, significant) > LARGEST_TURN * problem.sector.beam
+        ):
+            return None
+    solution.reason, solution.offsets_agreed = last.solution.reason, last.solution.offsets_agreed
+    solution.weigh_terms(search.terms.evidence, search.terms.support)
+    check_model(problem, solution)
+    return replace(
+        fix,
+        significant=last.significant,
+        next_gain=last.next_gain,
+        interval=last.interval,
+        age=last.age + 1,
+        steps=model.iterations - before.iterations,
+    )
+
+
+def search(problem: Problem, sources: int | None, last: Fix | None, frames: int = 1) -> Fix | None:
+    """A global search, with the last sources as one more start; None if there is no signal."""
+    same_channels = last is not None and problem.live == last.problem.live
+    seeds = [seed(problem, last.solution.model)] if last and same_channels else []
+    solution = likeliest(problem, sources, seeds)
+    if solution is None:
+        return None
+    fix = replace(Fix.of(problem, solution), steps=solution.model.iterations)
+    if last is None or frames == 1:
+        significant, next_gain = _outline(problem, solution.model)
+        fix = replace(fix, significant=len(significant), next_gain=next_gain)
+    else:
+        fix = replace(fix, significant=last.significant, next_gain=last.next_gain)
+    if last is None or not _same_answer(last.solution, solution):
+        return fix
+    if last.age < last.interval:
+        return replace(fix, interval=last.interval, age=last.age)
+    return replace(fix, interval=min(2 * last.interval, LONGEST_INTERVAL))
+
+
+def seed(problem: Problem, model: Model) -> Model:
+    """An earlier model as a start. Antennas that have moved since begin at the prior's mean."""
+    prior, axes = problem.prior, problem.space.model.axes
+    offsets = model.offsets.copy()
+    mean, deviation = (each.reshape(-1, axes) for each in (prior.mean, prior.deviation))
+    stale = (np.abs(offsets[:, :axes] - mean) > 3 * deviation).any(axis=1)
+    offsets[stale, :axes] = mean[stale]
+    return problem.likelihood.start(model.with_offsets(offsets), model.sources)
+
+
+def has_new_source(problem: Problem, model: Model, last: Fix) -> bool:
+    """Whether one frame holds a source that the last search did not see."""
+    return _is_new_source(problem, problem.likelihood.candidates(model)[1][0], last)
+
+
+def _is_new_source(problem: Problem, gain: float, last: Fix) -> bool:
+    return gain > max(problem.source_penalty + 2, 2 * last.next_gain)
 
 
 def _outline(problem: Problem, model: Model) -> tuple[list[int], float]:
     """The sources that are significant, and what one more would gain."""
     significance = problem.likelihood.significance(model).tolist()
-    clear = [k for k, rise in enumerate(significance) if rise > problem.source_price]
-    return clear, problem.likelihood.openings(model, -1, 1, problem.sharp)[1][0]
+    significant = [k for k, rise in enumerate(significance) if rise > problem.source_penalty]
+    return significant, problem.likelihood.candidates(model)[1][0]
 
 
 def _largest_turn(before: Model, after: Model, sources: list[int]) -> float:
-    old, new = (kernels.unit_vectors(model.angles).tolist() for model in (before, after))
+    old, new = (kernels.unit_vectors(model.sources).tolist() for model in (before, after))
     return max(math.dist(old[k], new[k]) for k in sources)
 
 
-def _same_scene(before: Finding, after: Finding) -> bool:
-    turned_doubtful = before.status is Status.OK and after.status is not Status.OK
-    return before.model.sources == after.model.sources and not turned_doubtful
+def _same_answer(before: Solution, after: Solution) -> bool:
+    return before.model.count == after.model.count and bool(before.reason or not after.reason)

@@ -143,6 +143,7 @@ class StreamEstimator:
             position_error_m=np.zeros_like(std_m),
             position_std_m=std_m,
             position_covariance_m2=std_m[..., None] ** 2 * np.eye(2),
+            position_worst_case_m2=std_m[..., None] ** 2 * np.eye(2),
             phase_error_deg=np.zeros(array.channels),
             phase_std_deg=np.zeros(array.channels),
             dead_channels=tuple(fixed[m] for m in found.dead_channels),

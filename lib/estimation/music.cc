@@ -21,10 +21,10 @@ struct Minimum {
 Minimum refine(const Grid& grid, const Matrix& positions, const ComplexMatrix& rows, Index point)
 {
     const Index axes = grid.axes(), channels = positions.rows();
-    Matrix angles = grid.angles(point);
+    Matrix angles = grid.source(point).head(2);
     Minimum best{INFINITY, angles};
     Eigen::Vector2d step = Eigen::Vector2d::Zero();
-    ComplexMatrix waves(channels, axes == 1 ? 3 : 6), outputs;
+    ComplexMatrix slopes(channels, axes == 1 ? 3 : 6), outputs;
     for (int iteration = 0; iteration < 30; ++iteration) {
         const double ca = std::cos(angles(0, 0)), sa = std::sin(angles(0, 0));
         const double ce = std::cos(angles(0, 1)), se = std::sin(angles(0, 1));
@@ -33,17 +33,17 @@ Minimum refine(const Grid& grid, const Matrix& positions, const ComplexMatrix& r
             const double across = positions(m, 1) * ca - positions(m, 0) * sa;
             const double phase = along * ce + positions(m, 2) * se;
             const double by_az = across * ce, by_el = positions(m, 2) * ce - along * se;
-            const Complex a = std::polar(1.0, phase);
-            waves(m, 0) = a;
-            waves(m, 1) = a * Complex(0, by_az);
-            waves(m, 2) = a * Complex(-by_az * by_az, -along * ce);
+            const Complex a = Wave(positions.row(m), {ca * ce, sa * ce, se}, 0, 1).value();
+            slopes(m, 0) = a;
+            slopes(m, 1) = a * Complex(0, by_az);
+            slopes(m, 2) = a * Complex(-by_az * by_az, -along * ce);
             if (axes == 2) {
-                waves(m, 3) = a * Complex(0, by_el);
-                waves(m, 4) = a * Complex(-by_el * by_el, -phase);
-                waves(m, 5) = a * Complex(-by_az * by_el, -across * se);
+                slopes(m, 3) = a * Complex(0, by_el);
+                slopes(m, 4) = a * Complex(-by_el * by_el, -phase);
+                slopes(m, 5) = a * Complex(-by_az * by_el, -across * se);
             }
         }
-        outputs = product(rows, waves);
+        outputs = product(rows, slopes);
         const auto inner = [&](Index i, Index j) {
             return outputs.col(i).dot(outputs.col(j)).real();
         };
@@ -88,7 +88,9 @@ Matrix music_peaks(const Grid& grid, const Matrix& positions, const ComplexMatri
         throw std::invalid_argument("the subspace and the positions do not match");
     // The grid may rank minima of nearly equal depth wrongly, so spare ones are refined too.
     std::vector<Minimum> minima;
-    for (Index point : grid.peaks(-grid.scan(positions, {{rows}}).col(0), count + 2))
+    Scan null;
+    grid.scan(false, positions, 1, {{rows}}, {}, null);
+    for (Index point : grid.peaks(-null.col(0), count + 2))
         minima.push_back(refine(grid, positions, rows, point));
     std::sort(minima.begin(), minima.end(),
               [](const Minimum& a, const Minimum& b) { return a.value < b.value; });
@@ -106,6 +108,20 @@ Matrix music_peaks(const Grid& grid, const Matrix& positions, const ComplexMatri
     return found;
 }
 
+Vector null_spectrum(const Matrix& positions, const ComplexMatrix& rows, const Matrix& directions,
+                     const std::vector<float>& inverse_ranges)
+{
+    if (positions.cols() != 3 || rows.cols() != positions.rows() || directions.cols() != 3 ||
+        inverse_ranges.empty())
+        throw std::invalid_argument("the subspace, positions and directions do not match");
+    Scan null;
+    add_scan(directions.cast<float>(), inverse_ranges, positions, 1, {{rows}}, {}, null);
+    return null.reshaped(directions.rows(), inverse_ranges.size())
+        .rowwise()
+        .minCoeff()
+        .cast<double>();
+}
+
 Matrix phase_offsets(const Matrix& positions, const ComplexMatrix& completion, const Matrix& angles)
 {
     const Index channels = positions.rows();
@@ -113,7 +129,7 @@ Matrix phase_offsets(const Matrix& positions, const ComplexMatrix& completion, c
         completion.cols() != channels)
         throw std::invalid_argument("the completion, positions and angles do not match");
     const Matrix u = unit_vectors(angles);
-    const ComplexMatrix nominal = steering(positions, Vector::Zero(channels), u);
+    const ComplexMatrix nominal = waves(positions, angles);
     const Matrix phases =
         product(completion, nominal)
             .binaryExpr(nominal,

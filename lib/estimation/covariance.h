@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "algebra.h"
+#include "model/algebra.h"
 
 namespace gr::madoa::estimator
 {
 
-/// What a square matrix that is offered as a covariance looks like. core/frame.py judges it.
+/// What a square matrix that is offered as a covariance looks like. estimation/frame.py judges it.
 struct Covariance {
     explicit Covariance(const ComplexMatrix& given);
 

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "wave.h"
+
+namespace gr::madoa::estimator
+{
+
+namespace
+{
+// Both at once, to within 1e-6, in a form that the compiler vectorises. They are the square of the
+// series for half the angle, which lies within a quarter turn once whole turns are taken off.
+inline void cosine_and_sine(float angle, float& cosine, float& sine)
+{
+    constexpr float rounder = 12582912.f;
+    const float turns = (angle * 0.15915494f + rounder) - rounder;
+    const float x = 0.5f * ((angle - turns * 6.28125f) - turns * 1.9353072e-3f), y = x * x;
+    const float s =
+        x * (0.99999998f +
+             y * (-0.16666648f + y * (8.3328998e-3f + y * (-1.9800898e-4f + y * 2.5904885e-6f))));
+    const float c =
+        0.99999995f +
+        y * (-0.49999905f + y * (4.1663585e-2f + y * (-1.3853704e-3f + y * 2.315393e-5f)));
+    cosine = c * c - s * s;
+    sine = 2 * s * c;
+}
+} // namespace
+
+Matrix unit_vectors(const Matrix& sources)
+{
+    Matrix u(sources.rows(), 3);
+    for (Index k = 0; k < sources.rows(); ++k) {
+        const double az = sources(k, azimuth), el = sources(k, elevation);
+        const double flat = el == 0 ? 1 : std::cos(el);
+        u.row(k) << flat * std::cos(az), flat * std::sin(az), el == 0 ? 0 : std::sin(el);
+    }
+    return u;
+}
+
+ComplexMatrix waves(const Matrix& positions, const Matrix& sources, double frequency)
+{
+    const Matrix u = unit_vectors(sources);
+    ComplexMatrix s(positions.rows(), sources.rows());
+    for (Index k = 0; k < s.cols(); ++k) {
+        const double c = sources.cols() > inverse_range ? sources(k, inverse_range) : 0;
+        for (Index m = 0; m < s.rows(); ++m)
+            s(m, k) = Wave(positions.row(m), u.row(k), c, frequency).value();
+    }
+    return s;
+}
+
+void waves(const Eigen::MatrixXf& positions, const Eigen::Ref<const Eigen::MatrixXf>& directions,
+           float c, float frequency, Eigen::MatrixXf& parts)
+{
+    const Index antennas = positions.rows(), count = directions.rows();
+    parts.resize(count, 2 * antennas);
+    const float *ux = directions.col(0).data(), *uy = directions.col(1).data();
+    const float* uz = directions.col(2).data();
+    for (Index m = 0; m < antennas; ++m) {
+        const float x = positions(m, 0), y = positions(m, 1), z = positions(m, 2);
+        float* __restrict re = &parts(0, m), * __restrict im = &parts(0, antennas + m);
+        for (Index n = 0; n < count; ++n)
+            re[n] = c * (x * x + y * y + z * z) - 2 * (x * ux[n] + y * uy[n] + z * uz[n]);
+        if (c == 0) {
+            for (Index n = 0; n < count; ++n)
+                cosine_and_sine(-frequency / 2 * re[n], re[n], im[n]);
+            continue;
+        }
+        parts.col(antennas + m) =
+            (1 + c * parts.col(m).array()).max(float(Wave::least_squared_ratio)).sqrt();
+        for (Index n = 0; n < count; ++n) {
+            const float ratio = im[n], both = 1 / (ratio * (1 + ratio));
+            float cosine, sine;
+            cosine_and_sine(-frequency * re[n] * ratio * both, cosine, sine);
+            re[n] = cosine * (1 + ratio) * both;
+            im[n] = sine * (1 + ratio) * both;
+        }
+    }
+}
+
+} // namespace gr::madoa::estimator

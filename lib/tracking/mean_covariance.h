@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The mean of the frames of a scene that stands still, and the test of whether it still does.
+#pragma once
+
+#include "model/algebra.h"
+
+namespace gr::madoa::estimator
+{
+
+class MeanCovariance
+{
+public:
+    MeanCovariance(const ComplexMatrix& first, double snapshots);
+
+    ComplexMatrix mean() const { return sum_ / snapshots_; }
+    double snapshots() const { return snapshots_; }
+    void add(const ComplexMatrix& frame, double snapshots);
+
+    /// Takes the mean so far as the reference, with this many eigenvalues above the noise once each
+    /// channel's level is divided out.
+    void set_reference(Index rank, const Vector& levels);
+    /// How far a frame's signal subspace and noise differ from the reference's, in standard
+    /// deviations: the greater of its own distance and that of a running sum of frames. The
+    /// sources' powers may change freely. `fresh` of its snapshots are in no earlier frame.
+    double distance(const ComplexMatrix& frame, double snapshots, double fresh);
+
+private:
+    ComplexMatrix sum_;
+    double snapshots_;
+
+    ComplexMatrix basis_;
+    Vector noise_, signal_; ///< the reference's eigenvalues, over the mean of the noise's
+    double reference_snapshots_ = 0;
+    ComplexMatrix running_;
+    double weights_ = 0, variance_ = 0;
+};
+
+} // namespace gr::madoa::estimator

@@ -1,0 +1,117 @@
+"""The search among the likelihood's lobes, for one family of models: ideal ones, or a room's."""
+
+from collections.abc import Callable
+from itertools import chain, islice
+
+import numpy as np
+
+from ..model.native import Correlation, Model
+from . import starts
+from .optima import ALLOWANCE, Optima
+from .term_selection import try_freedoms
+
+# Local search is trusted when every source, and the lead over every other optimum, is worth this.
+CLEAR_LEAD = 50.0
+# Restarts without progress after which the search ends.
+PATIENCE = 30
+# Sets of aliases tried in one round.
+MOST_SWAPS = 80
+
+
+class LobeSearch:
+    """Each of `climb`, `shift` and `restart` takes more effort than the one before.
+
+    Args:
+        optima: holds a first optimum, and takes all further ones.
+        empty_models: gives the family's models without sources, for a number of sources to come.
+    """
+
+    def __init__(self, optima: Optima, empty_models: Callable[[int], list[Model]]) -> None:
+        self.optima, self._problem = optima, optima.problem
+        self._empty_models = empty_models
+
+    def climb(self) -> None:
+        """Moves single sources to their other peaks, and any of them to their aliases."""
+        problem, optima = self._problem, self.optima
+        self._replace()
+        while optima.aliased():
+            slid = [optima.descend(m, False) for m in starts.alias_slides(problem, optima.best)]
+            swaps = islice(starts.alias_swaps(problem, optima.best), MOST_SWAPS)
+            if not (any(slid) or optima.jump(swaps)):
+                return
+            self._replace()
+
+    def shift(self) -> None:
+        """Moves several sources together by a lobe, and splits one in two."""
+        problem, optima = self._problem, self.optima
+        while not self.clear():
+            best = optima.best
+            jumps = chain(
+                starts.range_shifts(problem, best, True) if best.error_variance else (),
+                starts.lobe_shifts(problem, best),
+                starts.splits(problem, optima.strongest()),
+            )
+            if not (optima.jump(jumps) or self._shift_pair()):
+                return
+            self._replace()
+
+    def restart(self) -> None:
+        """Keeps a random few of the sources, and draws the others anew."""
+        problem, optima = self._problem, self.optima
+        likelihood, rng, idle = problem.likelihood, np.random.default_rng(0), 0
+        while idle < self._patience() and optima.work < ALLOWANCE and not self.clear():
+            idle += 1
+            best = optima.best
+            empties = [*self._empty_models(best.count), likelihood.at_prior(best)]
+            empty = empties[idle % len(empties)]
+            kept = rng.permutation(best.count)[: rng.integers(0, best.count)]
+            optima.count_scans(best.count - len(kept), empty)
+            start = likelihood.start(empty, best.sources[kept])
+            if optima.descend(starts.completed(problem, start, best.count, rng)):
+                idle = 0
+                if optima.aliased() or not self.clear():
+                    self.climb()
+                self.shift()
+
+    def clear(self) -> bool:
+        """Whether the best model describes the data and stands far above all else that was seen."""
+        optima = self.optima
+        best = optima.best
+        if not optima.well_described() or optima.significance.min() < CLEAR_LEAD:
+            return False
+        near = starts.SAME_LOBE * self._problem.sector.beam
+        return all(
+            np.abs(np.sort(model.sources[:, 0]) - np.sort(best.sources[:, 0])).max() < near
+            for cost, model in optima.found
+            if cost < optima.least + CLEAR_LEAD and model.count == best.count and model is not best
+        )
+
+    def _patience(self) -> int:
+        """Among aliases a misfit is more often a wrong lobe than a flaw of the model."""
+        lost = self.optima.aliased() and not self.optima.well_described()
+        return PATIENCE * (10 if lost else 1)
+
+    def _replace(self) -> None:
+        optima = self.optima
+        while optima.work < 2 * ALLOWANCE:
+            best, described = optima.best, optima.well_described()
+            optima.count_scans(best.count, best)
+            if best.error_variance and len(best.offsets):
+                optima.count_scans(best.count, best)
+                fresh = starts.fresh_peaks(self._problem, best, not described)
+                if optima.jump(chain(fresh, starts.range_shifts(self._problem, best, False))):
+                    continue
+            jumps = starts.replacements(self._problem, best, optima.significance, 0.5 * described)
+            if not (optima.jump(jumps) or (not described and try_freedoms(optima))):
+                return
+
+    def _shift_pair(self) -> bool:
+        problem, optima = self._problem, self.optima
+        best = optima.best
+        if best.correlation != Correlation.FULL or best.count < 2:
+            return False
+        # Free levels have bent to the wrong pair, so they are dropped first.
+        level = problem.likelihood.at_prior(best.with_unequal_levels(False))
+        return optima.jump(starts.pair_shifts(problem, best), level) or (
+            best.unequal_levels and optima.jump(starts.pair_shifts(problem, best))
+        )

@@ -1,0 +1,117 @@
+"""The optima of one problem that descents have reached, and the work that they took."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..model.array import MAX_CHANNELS
+from ..model.native import Model
+from .problem import Problem
+
+# Scores are in nats. A descent is given up once it cannot come this close to the best.
+SLACK = 12.0
+# A fall in cost that counts as another optimum rather than as the same one, better converged.
+PROGRESS = 0.3
+# A wrong lobe leaves more model error than this (-17 dB), unless the lobes are much alike.
+SMALL_MODEL_ERROR = 0.02
+# The search's allowance, in scoring steps of an ideal 12-antenna, 4-source model. Moves of single
+# sources may take twice that. It is a count, so that results never depend on timing.
+ALLOWANCE = 25_000
+# The parameters plus antennas of that model, and the grid's cells times M^2 that cost one step.
+_STEP_SIZE, _SCAN_SIZE = 31, 3000
+
+
+class Optima:
+    """Attributes:
+    best: the cheapest model (see `Problem.cost`) with the wanted number of sources.
+    least, fit: its cost, and its `Problem.fit`.
+    found: (cost, model) of every descent, whatever its number of sources.
+    """
+
+    best: Model
+
+    def __init__(self, problem: Problem, count: int | None) -> None:
+        self.problem = problem
+        self.count = count
+        self.found: list[tuple[float, Model]] = []
+        self.least = self.fit = math.inf
+        self.work = 0.0
+        self._significance: np.ndarray | None = None
+        self._scan_work = problem.sector.cells * problem.entries / _SCAN_SIZE + 0.5
+
+    def descend(
+        self, model: Model, place: bool = True, slack: float = SLACK, precision: float = 0.02
+    ) -> bool:
+        """Fits the model, and says whether that made progress."""
+        problem = self.problem
+        likelihood, before = problem.likelihood, self.least
+        if place:
+            model = likelihood.place(model, problem.space.placing_order)
+        if not math.isfinite(model.score):
+            return False
+        try:
+            found = likelihood.fit(model, 50, precision, before + slack - problem.penalty(model))
+        except ValueError:
+            # A fitted source covariance may be indefinite, and so valid at its own geometry alone.
+            return False
+        size = likelihood.parameters(found) / len(problem.frames) + min(
+            problem.channels, MAX_CHANNELS
+        )
+        steps = found.iterations - model.iterations + 2
+        self.work += steps * len(problem.frames) * max(size / _STEP_SIZE, 0.7) ** 2
+        self.keep(found)
+        return self.least < before - PROGRESS
+
+    def keep(self, model: Model) -> None:
+        """Adds a fitted model."""
+        cost = self.problem.cost(model)
+        self.found.append((cost, model))
+        if cost <= self.least and self.count in (None, model.count):
+            self.best, self.least, self.fit = model, cost, self.problem.fit(model)
+            self._significance = None
+
+    def absorb(self, other: "Optima") -> None:
+        """Adds all that another search of the same problem found. Its work is its own."""
+        self.found += other.found
+        if other.least < self.least:
+            self.best, self.least, self.fit = other.best, other.least, other.fit
+            self._significance = other._significance
+
+    @property
+    def significance(self) -> np.ndarray:
+        """By how much the score would rise without each of the best model's sources."""
+        if self._significance is None:
+            self._significance = self.problem.likelihood.significance(self.best)
+        return self._significance
+
+    def strongest(self) -> np.ndarray:
+        """The best model's sources, without the least significant."""
+        return np.delete(self.best.sources, self.significance.argmin(), axis=0)
+
+    def jump(self, jumps: Iterable[np.ndarray], like: Model | None = None) -> bool:
+        """Descends with each set of sources until one makes progress; by default from the best."""
+        like = like or self.best
+        return any(
+            self.work < 2 * ALLOWANCE and self.descend(self.problem.likelihood.start(like, sources))
+            for sources in jumps
+        )
+
+    def count_scans(self, scans: int, model: Model) -> None:
+        """Adds the work of scanning the grid."""
+        ranges = 1 + 0.5 / self.problem.sector.beam * (model.scales[0] > 0)
+        self.work += scans * self._scan_work * ranges
+
+    def aliased(self) -> bool:
+        """Whether the best model's sources may have aliases."""
+        return self.problem.space.aliased(self.best.sources)
+
+    def explained(self, sigmas: float = 3.0) -> bool:
+        """Whether the best model fits within chance, without the help of model error."""
+        return self.fit < math.inf and self.fit < 1 + sigmas * self.problem.scatter(self.best)
+
+    def well_described(self) -> bool:
+        """Whether it fits within chance, or leaves only a little model error."""
+        if self.fit == math.inf or not self.best.error_variance:
+            return self.explained()
+        return self.problem.model_error(self.best) < SMALL_MODEL_ERROR or self.explained()

@@ -1,0 +1,76 @@
+"""First guesses for a sweep, whose eigenvalues cannot count the sources."""
+
+import math
+
+import numpy as np
+
+from ..model import terms
+from ..model.native import Correlation, Free, Model, kernels
+from .optima import Optima
+from .problem import Problem
+
+# Phases of the moving channels that are tried for the first source. The fit finds the rest.
+TRIAL_PHASES = 6
+# Mean channel powers that differ by this many standard deviations are taken to be unequal gains.
+UNEQUAL_SIGMAS = 4.0
+# While many sources are missing, one more explains too little to pay. So this many are tried.
+LOOK_AHEAD = 2
+
+
+def begin(optima: Optima) -> None:
+    """Descends with independent sources, then with an unknown phase, and then with echoes."""
+    problem = optima.problem
+    likelihood = problem.likelihood
+    if problem.is_scan:
+        empty = likelihood.empty(Correlation.ECHOES)
+        usual = problem.space.model.scale_priors[kernels.RANGES].mean
+        optima.descend(_grown(optima, likelihood.with_scale(empty, kernels.RANGES, usual)))
+        return
+    spread = likelihood.empty(Correlation.NONE, True).log_levels.std()
+    levels = bool(spread > UNEQUAL_SIGMAS / (2 * math.sqrt(sum(problem.snapshots))))
+    independent = likelihood.empty(Correlation.NONE, levels)
+    empties = [independent, likelihood.empty(Correlation.ECHOES)]
+    if levels:
+        empties.append(likelihood.empty(Correlation.ECHOES, True))
+    empties = [likelihood.with_scale(e, terms.MOVING_PHASES, terms.UNKNOWN_PHASE) for e in empties]
+    if _one_waveform(problem):
+        empties.append(empties.pop(0))
+    if not independent.scales[terms.MOVING_PHASES]:
+        empties.insert(len(empties) - 1 if _one_waveform(problem) else 0, independent)
+    for empty in empties:
+        optima.descend(_grown(optima, empty))
+        if optima.explained():
+            return
+
+
+def _one_waveform(problem: Problem) -> bool:
+    """Whether the moving channel's power changes from stop to stop, as in a standing wave."""
+    powers = np.array(
+        [f.matrix.diagonal().real for f in problem.frames if not f.dead] or [np.ones(1)]
+    )
+    return bool(np.log(powers).var(axis=0).max() > UNEQUAL_SIGMAS / min(problem.snapshots))
+
+
+def _grown(optima: Optima, model: Model) -> Model:
+    """Adds the best candidate while it is worth its penalty, or up to the number asked for."""
+    problem = optima.problem
+    likelihood, moving = problem.likelihood, len(problem.space.model.moving)
+    free = Free.SOURCES
+    if moving and model.scales[terms.MOVING_PHASES]:
+        free, others = Free.ALL, model.terms[:-moving]
+        trials = [
+            model.with_terms(np.append(others, [2 * np.pi * (n / TRIAL_PHASES - 0.5)] * moving))
+            for n in range(TRIAL_PHASES)
+        ]
+        model = max(trials, key=lambda each: likelihood.candidates(each, blurred=True)[1][0])
+    best, least = model, math.inf
+    while model.count < (optima.count or min(problem.capacity, best.count + LOOK_AHEAD)):
+        optima.count_scans(1, model)
+        peak, gain = likelihood.candidates(model, blurred=True)
+        if model.count and not optima.count and gain[0] * model.dispersion < problem.source_penalty:
+            break
+        start = likelihood.start(likelihood.at_prior(model), np.vstack([model.sources, peak]))
+        model = likelihood.fit(start, 3, 0.5, math.inf, free)
+        if optima.count or problem.cost(model) < least:
+            best, least = model, problem.cost(model)
+    return likelihood.start(likelihood.at_prior(best), best.sources)
