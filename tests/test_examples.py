@@ -180,3 +180,12 @@ def test_own_actuator(examples, capsys):
     before_mm, after_mm, _ = printed_by(examples / "own_actuator.py", capsys)
     assert after_mm[0] < 1.5 < 10 < before_mm[0]
     assert after_mm[1] == before_mm[1]
+
+
+def test_sweep(window):
+    graph = window("sweep")
+    with running(graph):
+        shown(lambda: graph.sweeper.wait_for_end(0))
+        assert graph.sweeper.nitems_written(0) > 5
+    assert (graph.sweeper.status["state"], graph.sweeper.estimate.status) == ("done", "ok")
+    assert graph.sweeper.estimate.azimuth_deg == pytest.approx(SIMULATED_DEG, abs=0.2)

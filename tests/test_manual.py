@@ -133,9 +133,14 @@ def test_the_tutorial(folder):
     assert np.all(abs(found.azimuth_deg - [60, 115]) < 4 * found.azimuth_std_deg)
 
 
-@pytest.mark.parametrize("page", [LOOP, MESSAGES])
+@pytest.mark.parametrize("page", [LOOP, MESSAGES, "docs/simulator.md"])
 def test_the_code_of_a_reference_page(page):
     assert "madoa" in run_code(page)
+
+
+def test_the_sweeps_script():
+    found = run_code("docs/sweeps.md")["sweep"].estimate
+    assert found.azimuth_deg == pytest.approx([60, 110], abs=0.3)
 
 
 def test_the_stations_script(folder):

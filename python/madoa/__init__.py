@@ -40,6 +40,7 @@ _HOMES = {
     "actuator_block": "blocks.actuator_block",
     "ape_publisher": "blocks.ape_publisher",
     "selfcal_music": "blocks.selfcal_music",
+    "antenna_sweep": "blocks.antenna_sweep",
     "grbl_actuator": "blocks.grbl_actuator",
     "sim_actuator": "blocks.sim_actuator",
     "from_pmt": "blocks.messages",

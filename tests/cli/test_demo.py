@@ -28,3 +28,10 @@ def test_mistakes_fail_before_the_run(tmp_path, monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
     assert "needs a screen" in failure_of("demo", "--gui")
+
+
+def test_the_demo_closes_the_loop_in_a_room(tmp_path):
+    out = output_of("demo", "--room", "--json", "--plot", tmp_path / "room.png")
+    result = json.loads(out.splitlines()[-1])
+    assert "coupled dipoles" in out and result["true_error_before_wavelengths"] > 0.15
+    assert result["true_error_after_wavelengths"] < 0.05

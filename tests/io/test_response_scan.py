@@ -47,7 +47,7 @@ def test_layouts(tmp_path, text):
         ("x_m,mag,phase_deg\n0,1,0\n1,1,0\n2,1,0\n", r"magnitude \(dB\)"),
         ("x_m,mag_db,phase\n0,1,0\n1,1,0\n2,1,0\n", r"as in phase \(deg\)"),
         ("x_m,s11 real,s21 real,imag\n", "two columns name real"),
-        (HEAD, "it has 2 stops"),
+        ("x_m,real,imag\n", "no stops follow"),
         (HEAD + "2,0,1,0\n" * 1999, "it has 2001 stops"),
         (HEAD + "2,0,nan,0\n", "line 4: real: 'nan' is not a number"),
         (HEAD + "#N/A,0,1,0\n", "line 4: x: '#N/A' is a formula's error"),

@@ -62,7 +62,10 @@ def picture(scene: Scene, stops: list[Stop]) -> Figure:
 
 
 def _spectra(axes: Any, scene: Scene, stops: list[Stop]) -> None:
-    """What plain MUSIC, which trusts the nominal positions, makes of the array as it really was."""
+    """What plain MUSIC, which trusts the nominal positions, makes of the array as it really was.
+
+    It is focused at the true ranges, so that only the positions differ between the two curves.
+    """
     array, azimuths = scene.array, np.linspace(*SECTOR_DEG, 4801)
     for stop, label, colour in (
         (stops[0], "at the start", "0.55"),
@@ -71,7 +74,8 @@ def _spectra(axes: Any, scene: Scene, stops: list[Stop]) -> None:
         error_m = np.zeros((array.channels, 2))
         error_m[list(array.movable)] = stop.true_error * array.wavelength_m
         R = covariance(scene.replace(position_error_m=error_m).samples(100))
-        level = spectrum_db(R, array, len(scene.sources), azimuths)
+        range_m = np.unique([source.range_m for source in scene.sources])
+        level = spectrum_db(R, array, len(scene.sources), azimuths, range_m=range_m)
         axes.plot(azimuths, level - level.min(), color=colour, label=label)
     for k, azimuth in enumerate(stops[0].true_azimuth_deg):
         axes.axvline(azimuth, color="C3", ls=":", lw=1, label=None if k else "true direction")

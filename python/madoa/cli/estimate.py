@@ -38,6 +38,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--array", metavar="FILE", help="the array file (default: a SigMF recording's own array)")
     add("--covariance", action="store_true", help="INPUT is one M x M matrix, or a stack of them")
+    add("--response", action="store_true", help="INPUT is a CSV table of x_m, y_m, real and imag")
+    add(
+        "--frequency",
+        type=arguments.frequency,
+        metavar="HZ",
+        help="at which a --response table was measured",
+    )
     add(
         "--snapshots",
         type=arguments.count,
@@ -76,6 +83,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.response:
+        from .sweeps import response_scan
+
+        return response_scan.run(args)
+    if args.frequency or args.input[0].lower().endswith(".csv"):
+        raise ValueError("a CSV table and --frequency are for a response scan; add --response")
     if args.track and args.method != "ml":
         raise ValueError("--track works with --method ml alone; leave one of them out")
     if args.plot:

@@ -19,6 +19,7 @@ COMMANDS = {
     "simulate": "write the samples of a simulated scene",
     "live": "run a radio, the estimator and its outputs from one YAML file",
     "locate": "cross the bearings of logs into a fix on the transmitter",
+    "sweep": "step one antenna through its stops, and estimate from them all",
     "calibrate": "measure each channel's delay, gain and phase",
     "design": "choose where to put the antennas and which to calibrate",
     "study": "run the Monte Carlo experiments",

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..estimation.response_scan import MOST_STOPS
 from ..model.array import SPEED_OF_LIGHT_M_S
 from .atomic import PathLike
 from .config import units
 from .config.spreadsheet import Row, Table, axis_column, find_table
 from .text import FileError, read_text
 
-MIN_STOPS, MAX_STOPS = 3, 2000
 # A table may hold every frequency that an analyser measured at each stop.
 _MAX_ROWS, _MAX_BYTES = 200_000, 16 << 20
 # A row is at the frequency asked for if they differ by less than this share: rounding, no more.
@@ -38,6 +38,10 @@ class Scan:
     response: np.ndarray
     frequency_hz: float
 
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_M_S / self.frequency_hz
+
 
 def read_scan(path: PathLike, frequency_hz: float | None) -> Scan:
     """`frequency_hz` is needed unless the table has a frequency column with one value."""
@@ -55,9 +59,11 @@ def read_scan(path: PathLike, frequency_hz: float | None) -> Scan:
         raise FileError(path, None, f"more rows than the limit of {_MAX_ROWS}")
     mark = table.decimal_mark()
     rows, frequency_hz = _at_frequency(table, mark, frequency_hz)
-    if not MIN_STOPS <= len(rows) <= MAX_STOPS:
+    if not rows:
+        raise FileError(path, None, "no stops follow the header; add a row for each")
+    if len(rows) > MOST_STOPS:
         raise FileError(
-            path, None, f"it has {len(rows)} stops, and a scan needs {MIN_STOPS} to {MAX_STOPS}"
+            path, None, f"it has {len(rows)} stops, more than the limit of {MOST_STOPS}"
         )
 
     lengths = units.lengths(SPEED_OF_LIGHT_M_S / frequency_hz)

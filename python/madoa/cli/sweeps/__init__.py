@@ -1,0 +1,1 @@
+"""The parts of ``madoa sweep``, and of ``madoa estimate --response``."""
