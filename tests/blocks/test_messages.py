@@ -2,7 +2,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import madoa
-from gnuradio.madoa.blocks.messages import picked
+from gnuradio.madoa.blocks.messages import changes, extended, picked
 
 FIELDS = {
     "sample_offset": 2**40,
@@ -72,3 +72,34 @@ def test_picking_fields_reads_the_same_and_leaves_out_what_is_absent():
 def test_a_newer_version_is_refused():
     with pytest.raises(ValueError, match="version 2"):
         madoa.from_pmt(pmt.to_pmt({"version": 2}))
+
+
+def test_changes_are_read_only_where_all_else_is_shared():
+    tail = madoa.to_pmt(FIELDS)
+    last = extended(tail, {"fit": 1.0, "iterations": 2})
+    assert changes(extended(tail, {"fit": 3.0, "iterations": 4}), last) == {
+        "fit": 3,
+        "iterations": 4,
+    }
+    for other in (
+        extended(madoa.to_pmt(FIELDS), {"fit": 1.0, "iterations": 2}),
+        extended(tail, {"fit": 1.0, "epoch": 2}),
+        extended(tail, {"fit": 1.0}),
+        extended(tail, {"fit": [1.0], "iterations": 2}),
+        pmt.list1(pmt.from_long(1)),
+        pmt.PMT_T,
+        None,
+    ):
+        assert changes(other, last) is None
+
+
+@pytest.mark.parametrize("value", [["a"], [2**40], [[1], [1, 2]], {"a": 1}, 2**70, b"x", 1j])
+def test_a_value_that_no_message_can_hold_is_named(value):
+    with pytest.raises(ValueError, match="odd must be"):
+        madoa.to_pmt({"odd": value})
+
+
+def test_numpy_scalars_and_strided_arrays_keep_their_values():
+    fields = {"a": np.float32(0.5), "b": np.int64(-3), "c": np.True_, "d": np.eye(2, 3, 1, "f4").T}
+    expected = {"version": 1, "a": 0.5, "b": -3, "c": True, "d": [0, 0, 1, 0, 0, 1]}
+    assert as_lists(madoa.from_pmt(madoa.to_pmt(fields))) == expected

@@ -152,6 +152,24 @@ py::dict fields_of(pmt::pmt_t message, const py::object& wanted, const py::funct
     return fields;
 }
 
+// The fields ahead of the part that both messages share, if those are single values under the same
+// keys in both; or else None.
+py::object fields_ahead(pmt::pmt_t message, pmt::pmt_t other, const py::function& decode_other)
+{
+    if (!message || !other)
+        return py::none();
+    py::dict fields;
+    for (; message != other; message = pmt::cdr(message), other = pmt::cdr(other)) {
+        if (!pmt::is_pair(message) || !pmt::is_pair(other) || !pmt::is_pair(pmt::car(message)) ||
+            pmt::caar(message) != pmt::caar(other) || pmt::is_uniform_vector(pmt::cdar(message)))
+            return py::none();
+        const py::str name = pmt::symbol_to_string(pmt::caar(message));
+        if (!fields.contains(name))
+            fields[name] = decode(pmt::cdar(message), decode_other);
+    }
+    return fields;
+}
+
 } // namespace
 
 PYBIND11_MODULE(_messages, module)
@@ -159,4 +177,5 @@ PYBIND11_MODULE(_messages, module)
     py::module::import("pmt");
     module.def("extended", &extended);
     module.def("fields_of", &fields_of);
+    module.def("fields_ahead", &fields_ahead);
 }

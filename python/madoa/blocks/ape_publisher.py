@@ -13,8 +13,8 @@ from ..control.policy import Axes, Policy
 from ..io.atomic import PathLike
 from ..io.config.array_file import as_array
 from ..model.array import Array, check_array
-from ..tracking.motion import Evidence, Motion
-from .messages import from_pmt, picked, to_pmt
+from ..tracking.motion import Correction, Evidence, Motion
+from .messages import changes, from_pmt, picked, to_pmt
 from .ports import ThrottledLog, input_port, output_port, queued_messages
 
 
@@ -70,8 +70,9 @@ class ape_publisher(gr.basic_block):
         )
         self._lock = threading.RLock()
         self._timer: threading.Timer | None = None
-        self._standing = self._policy.standing
-        self._when: dict[str, Any] = {"sample_offset": 0}
+        self._state = self._policy.standing
+        self._last_message: Any = None
+        self._evidence: Evidence | None = None
         self._ignored = ThrottledLog(self)
         self._ape = input_port(self, "ape", self._on_ape)
         input_port(self, "motion", self._on_motion)
@@ -83,7 +84,7 @@ class ape_publisher(gr.basic_block):
     @property
     def status(self) -> dict[str, Any]:
         """``state``, ``reason`` and ``antenna``, as last sent on the ``status`` port."""
-        return dict(vars(self._standing))
+        return dict(vars(self._state))
 
     def set_gain(self, gain: float) -> None:
         self._policy.set_gain(gain)
@@ -99,7 +100,7 @@ class ape_publisher(gr.basic_block):
             self._policy.reset()
 
     def start(self) -> bool:
-        self._tell(self.status)
+        self._send_status(self.status)
         return True
 
     def stop(self) -> bool:
@@ -108,15 +109,32 @@ class ape_publisher(gr.basic_block):
 
     def _on_ape(self, first: Any) -> None:
         for message in queued_messages(self, self._ape, first):
-            with self._changing():
-                evidence = Evidence.read(picked(message, Evidence.KEYS), self._channels)
-                self._when = {"sample_offset": evidence.sample_offset, "time_s": evidence.time_s}
-                if correction := self._policy.on_evidence(evidence, time.monotonic()):
-                    self.message_port_pub(self._correction, to_pmt(vars(correction)))
-                    self._cancel_timer()
-                    self._timer = threading.Timer(self._policy.timeout_s, self._on_timer)
-                    self._timer.daemon = True
-                    self._timer.start()
+            with self._lock:
+                try:
+                    correction = self._policy.on_evidence(self._read(message), time.monotonic())
+                except ValueError as error:
+                    self._ignored.add(f"message ignored: {error}")
+                else:
+                    if correction:
+                        self._send(correction)
+                self._announce()
+
+    def _read(self, message: Any) -> Evidence:
+        """Most frames leave the positions as they were, and those need no second check."""
+        fields = changes(message, self._last_message) if self._evidence else None
+        if self._evidence and fields is not None and fields.keys() <= Evidence.FRAME_KEYS:
+            self._evidence = self._evidence.repeated(fields)
+        else:
+            self._evidence = Evidence.read(picked(message, Evidence.KEYS), self._channels)
+        self._last_message = message
+        return self._evidence
+
+    def _send(self, correction: Correction) -> None:
+        self.message_port_pub(self._correction, to_pmt(vars(correction)))
+        self._cancel_timer()
+        self._timer = threading.Timer(self._policy.timeout_s, self._on_timer)
+        self._timer.daemon = True
+        self._timer.start()
 
     def _on_motion(self, message: Any) -> None:
         with self._changing():
@@ -128,7 +146,7 @@ class ape_publisher(gr.basic_block):
                 self.set_layout(from_pmt(message).get("positions_m", ()))
             except ValueError as error:
                 self.logger.error(f"layout refused: {error}")
-                self._tell({"state": "refused", "reason": str(error)})
+                self._send_status({"state": "refused", "reason": str(error)})
 
     def _on_reset(self, _: Any) -> None:
         self.reset()
@@ -148,13 +166,18 @@ class ape_publisher(gr.basic_block):
                 yield
             except ValueError as error:
                 self._ignored.add(f"message ignored: {error}")
-            if (standing := self._policy.standing) != self._standing:
-                self._standing = standing
-                if standing.reason:
-                    self.logger.warn(f"{standing.state}: {standing.reason}")
-                self._tell(vars(standing))
+            self._announce()
 
-    def _tell(self, fields: dict[str, Any]) -> None:
-        self.message_port_pub(
-            self._status, to_pmt(fields | self._when | {"epoch": self._policy.epoch})
-        )
+    def _announce(self) -> None:
+        """Send the policy's state if it has changed."""
+        state = self._policy.standing
+        if state is not self._state and state != self._state:
+            self._state = state
+            if state.reason:
+                self.logger.warn(f"{state.state}: {state.reason}")
+            self._send_status(vars(state))
+
+    def _send_status(self, fields: dict[str, Any]) -> None:
+        last = self._evidence
+        when = {"sample_offset": last.sample_offset if last else 0, "time_s": last and last.time_s}
+        self.message_port_pub(self._status, to_pmt(fields | when | {"epoch": self._policy.epoch}))

@@ -10,7 +10,7 @@ import pmt
 from gnuradio import blocks, gr
 
 from .messages import from_pmt
-from .ports import listen, waiting
+from .ports import input_port, queued_messages
 from .simulated_loop import SimulatedLoop
 
 _EPOCH, _ERROR = pmt.intern("epoch"), pmt.intern("position_error_m")
@@ -43,7 +43,7 @@ class LoopLog(gr.basic_block):
         self._doa: Any = None
         self._epochs: dict[int, tuple[int, Any, Any]] = {}
         self._lock = threading.Lock()
-        self._port = listen(self, "in", self._on_message)
+        self._port = input_port(self, "in", self._on_message)
         loop.msg_connect(loop.simulator, "truth", self._truths, "store")
         # One port keeps a frame's two messages in order.
         loop.msg_connect(loop.estimator, "doa", self, "in")
@@ -85,7 +85,7 @@ class LoopLog(gr.basic_block):
 
     def _on_message(self, first: Any) -> None:
         with self._lock:
-            for message in waiting(self, self._port, first):
+            for message in queued_messages(self, self._port, first):
                 if not pmt.dict_has_key(message, _ERROR):
                     self._doa = message
                     continue

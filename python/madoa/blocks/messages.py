@@ -47,6 +47,17 @@ def picked(message: Any, names: tuple[str, ...]) -> dict[str, Any]:
     return _read(message, ("version", *names))
 
 
+def changes(message: Any, last: Any) -> dict[str, Any] | None:
+    """If both were `extended` from one message by the same single values, the new ones of those.
+
+    `last` must have been read without an error.
+    """
+    try:
+        return _messages.fields_ahead(message, last, _decode_other)
+    except (TypeError, ValueError, RuntimeError):
+        return None
+
+
 def _read(message: Any, names: tuple[str, ...] | None) -> dict[str, Any]:
     if not isinstance(message, pmt.pmt_base) or not pmt.is_dict(message):
         raise BadMessage("a message must be a PMT dictionary; make one with madoa.to_pmt")

@@ -44,6 +44,3 @@ class ThrottledLog:
         self.count += 1
         if str(self.count).rstrip("0") == "1":
             self._logger.warn(f"{problem}" + f" ({self.count} so far)" * (self.count > 1))
-
-
-waiting, listen, outlet, Complaints = queued_messages, input_port, output_port, ThrottledLog

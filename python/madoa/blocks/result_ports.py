@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,12 @@ from ..tracking.frame_result import APE_KEYS, DOA_KEYS, FrameResult
 from .messages import extended, to_pmt
 from .ports import output_port
 
+_POSITIONS = attrgetter(*APE_KEYS)
 # No display draws faster.
 _VIEW_PERIOD_S = 0.1
+# Waking a receiver's thread costs as much as a tracked frame. So while frames are waiting, their
+# messages are gathered for this long and sent together.
+_GATHER_S = 0.01
 
 
 class ResultPorts:
@@ -29,10 +34,13 @@ class ResultPorts:
         self._ports = {name: output_port(block, name) for name in ("doa", "ape", "view")}
         self._publish, self._subscribers = block.message_port_pub, block.message_subscribers
         self._connected: set[str] = set()
+        self._pending: list[tuple[Any, Any]] = []
+        self._flush_s = -math.inf
         self._viewed_s: dict[int | None, float] = {}
         # The fields that seldom change are encoded once, as the tails of many messages.
         self._tails_key: object = None
-        self._doa_tail = self._ape_tail = None
+        self._positions_key: object = None
+        self._doa_tail = self._array_tail = self._ape_tail = None
 
     def find_connections(self) -> None:
         self._connected = {
@@ -49,18 +57,37 @@ class ResultPorts:
         if (key := (result.array, steady, progress)) != self._tails_key:
             shared = to_pmt(steady | {"dead_channels": np.array(steady["dead_channels"], int)})
             self._tails_key, self._doa_tail = key, extended(shared, progress)
-            self._ape_tail = extended(shared, {"positions_m": result.array.positions_m})
+            self._array_tail = extended(shared, {"positions_m": result.array.positions_m})
+            self._positions_key = None
         if "doa" in self._connected:
             fields = result.changing_fields(*DOA_KEYS)
             if result.pose:
                 fields |= result.pose_fields()
-            self._publish(ports["doa"], extended(self._doa_tail, fields))
+            self._pending.append((ports["doa"], extended(self._doa_tail, fields)))
         if "ape" in self._connected and not result.moving:
-            self._publish(ports["ape"], extended(self._ape_tail, result.changing_fields(*APE_KEYS)))
+            message = extended(self._with_positions(result), result.changing_fields())
+            self._pending.append((ports["ape"], message))
         if "view" in self._connected and self._is_view_due(result):
-            fields = result.changing_fields(*DOA_KEYS, *APE_KEYS) | result.pose_fields()
+            fields = result.changing_fields(*DOA_KEYS) | result.pose_fields()
             fields |= progress | result.view_fields()
-            self._publish(ports["view"], extended(self._ape_tail, fields))
+            self._pending.append((ports["view"], extended(self._with_positions(result), fields)))
+        if time.monotonic() >= self._flush_s:
+            self.flush()
+
+    def flush(self) -> None:
+        """Call it whenever no further frame is waiting."""
+        for port, message in self._pending:
+            self._publish(port, message)
+        self._pending.clear()
+        self._flush_s = time.monotonic() + _GATHER_S
+
+    def _with_positions(self, result: FrameResult) -> Any:
+        """The tail of ``ape``. A tracker changes the position errors only now and then."""
+        arrays = _POSITIONS(result.estimate)
+        if (key := [array.tobytes() for array in arrays]) != self._positions_key:
+            self._positions_key = key
+            self._ape_tail = extended(self._array_tail, dict(zip(APE_KEYS, arrays, strict=True)))
+        return self._ape_tail
 
     def _is_view_due(self, result: FrameResult) -> bool:
         """Each band has its turn, and together they keep to the rate."""

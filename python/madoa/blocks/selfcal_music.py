@@ -179,6 +179,7 @@ class selfcal_music(gr.basic_block):
             if self._is_skipping:
                 self._send_status(frame, "running")
             self._results.send(result)
+        self._results.flush()
         self.consume(0, self._queue.consumed)
         return made
 

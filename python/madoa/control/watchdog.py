@@ -95,6 +95,3 @@ class Watchdog:
 
 def _mm(vector_m: np.ndarray) -> str:
     return f"({1e3 * vector_m[0]:+.1f}, {1e3 * vector_m[1]:+.1f}) mm"
-
-
-Sighting = PositionEstimate

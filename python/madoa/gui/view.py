@@ -102,7 +102,7 @@ class View:
         self, azimuths: np.ndarray, elevations: np.ndarray | None = None, corrected: bool = True
     ) -> np.ndarray:
         """In dB above its own floor, so that a sharper peak stands higher."""
-        errors = (self.error_m, self.phase_error_deg) if corrected else ()
+        errors = (self.error_m, self.phase_error_deg, self.range_m) if corrected else ()
         sources = len(self.directions_deg)
         level = spectrum_db(self.covariance, self.array, sources, azimuths, elevations, *errors)
         return level - level.min()
@@ -111,7 +111,11 @@ class View:
 def _ranges_m(fields: Fields, count: int) -> np.ndarray:
     """Infinite where the message has none."""
     given = np.ravel(fields.get("range_m", ()))
-    return given if given.dtype.kind == "f" and given.size == count else np.full(count, np.inf)
+    return (
+        given
+        if given.dtype.kind == "f" and given.size == count and (given > 0).all()
+        else np.full(count, np.inf)
+    )
 
 
 def _y_heading_deg(pose: Pose) -> float | None:

@@ -22,6 +22,9 @@ from .status import MotorStatus, StationStatus
 
 # The default frame: as often as a person can follow, and long enough for a sound covariance.
 _FRAMES_PER_S, _LEAST_SNAPSHOTS, _SNAPSHOTS_WITHOUT_RATE = 20, 256, 65536
+# Bands give an item each, whose tag stays in memory until the estimator's queue has gone round.
+# Room for this many in each frame holds 16 bands for about as long as their bursts are kept.
+_BAND_ITEMS = 5
 # heimdall sends about half a second of samples at a time, and holds a few such frames.
 KRAKEN_LATENCY_S = 2.0
 
@@ -111,9 +114,10 @@ class Flowgraph(gr.top_block):
         options |= part.without(FRAME_KEYS)
         self._snapshots = part.options.get("snapshots", snapshots)
         self.accumulator = covariance_block(live, self.receiver, self._snapshots)
-        # Bands give an item each, so their count sets no limit to the estimator's queue.
-        if rate_hz and not isinstance(self.accumulator, band_covariance):
-            options["frames_per_s"] = rate_hz / (self._snapshots - part.options.get("overlap", 0))
+        if rate_hz:
+            items = _BAND_ITEMS if isinstance(self.accumulator, band_covariance) else 1
+            step = self._snapshots - part.options.get("overlap", 0)
+            options["frames_per_s"] = items * rate_hz / step
         with part.blame():
             self.estimator = selfcal_music(array, **options)
         self.receiver.feed(self.accumulator)

@@ -78,6 +78,8 @@ class Evidence:
         "position_worst_case_m2",
         "model_error_db",
     )
+    # Those of the message's keys that change with every frame.
+    FRAME_KEYS = frozenset(("sample_offset", "time_s", "model_error_db", "fit", "iterations"))
 
     status: str
     epoch: int
@@ -105,6 +107,21 @@ class Evidence:
             listed(fields, "dead_channels", channels),
             covariance_m2 if worst_case_m2 is None else worst_case_m2,
             checks.real("model_error_db", fields.get("model_error_db", LEAST_MODEL_ERROR_DB)),
+        )
+
+    def repeated(self, fields: Fields) -> "Evidence":
+        """The same positions, from a later frame. `fields` may hold only `FRAME_KEYS`."""
+        return Evidence(
+            self.status,
+            self.epoch,
+            count(fields, "sample_offset", self.sample_offset),
+            _time_s(fields) if "time_s" in fields else self.time_s,
+            self.error_m,
+            self.covariance_m2,
+            self.positions_m,
+            self.dead,
+            self.worst_case_m2,
+            checks.real("model_error_db", fields.get("model_error_db", self.model_error_db)),
         )
 
 
