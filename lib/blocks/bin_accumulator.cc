@@ -4,6 +4,8 @@
 
 #include <gnuradio/io_signature.h>
 
+#include <unistd.h>
+
 namespace gr::madoa
 {
 
@@ -15,13 +17,20 @@ constexpr std::uint64_t samples_per_call = 16384;
 // Intervals wait here while the block behind this one waits for Python's lock.
 constexpr long output_intervals = 4;
 
+// Items fill whole pages; otherwise the scheduler enlarges the buffer, with a warning.
+std::size_t item_floats(const bin_layout& layout)
+{
+    const std::size_t page = static_cast<std::size_t>(sysconf(_SC_PAGESIZE)) / sizeof(float);
+    return (layout.interval_size() + page - 1) / page * page;
+}
+
 class bin_block final : public bin_accumulator, public frame_cutter
 {
 public:
     explicit bin_block(const bin_layout& layout)
         : gr::block("bin_accumulator",
                     gr::io_signature::make(layout.channels, layout.channels, sizeof(gr_complex)),
-                    gr::io_signature::make(1, 1, layout.interval_size() * sizeof(float))),
+                    gr::io_signature::make(1, 1, item_floats(layout) * sizeof(float))),
           d_bank(layout), d_rows(layout.channels)
     {
         set_tag_propagation_policy(TPP_DONT);
@@ -55,7 +64,7 @@ public:
             if (!d_bank.add(d_rows.data(), count))
                 continue;
             std::copy(d_bank.interval().begin(), d_bank.interval().end(),
-                      static_cast<float*>(out[0]) + produced * layout.interval_size());
+                      static_cast<float*>(out[0]) + produced * item_floats(layout));
             tag_item(produced++, at - d_bank.interval_end(),
                      record().add("interval", d_bank.interval_index()));
             if (d_bank.pending() == 0)

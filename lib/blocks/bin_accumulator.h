@@ -8,8 +8,9 @@
 namespace gr::madoa
 {
 
-// M complex streams in; a covariance for each frequency bin out, one interval an item. Each item's
-// madoa_frame tag describes its whole frame, and `interval` is the item's place in that frame.
+// M complex streams in; a covariance for each frequency bin out, one padded interval an item. Each
+// item's madoa_frame tag describes its whole frame, and `interval` is the item's place in that
+// frame.
 class MADOA_API bin_accumulator : virtual public gr::block
 {
 public:

@@ -18,6 +18,7 @@ from gnuradio import madoa
 from gnuradio.madoa.cli import plots
 from gnuradio.madoa.io.samples.recording import Capture
 from gnuradio.madoa.io.sigmf.writer import SigmfWriter
+from gnuradio.madoa.location.pose import Pose
 from gnuradio.madoa.model.array import unit_vectors
 from gnuradio.madoa.model.sector import Sector
 from support.command import command, estimates_of, failure_of, output_of
@@ -107,6 +108,17 @@ def test_a_calibration_is_used_only_at_its_own_frequency():
     assert "does not hold" in failure_of("estimate", "day", "--calibration", "c.yaml")
 
 
+def test_a_recordings_poses_give_each_frame_its_bearings():
+    with closing(SigmfWriter("drive", SCENE.array)) as writer:
+        writer.begin(Capture(0, 2.4e9, 1e6))
+        writer.add_pose(0, Pose(48.0, 11.0, heading_deg=10.0))
+        writer.add_pose(1100, Pose(48.1, 11.0, heading_deg=200.0))
+        writer.write(SAMPLES[:, :2000].T)
+    lines = estimates_of("drive", "--snapshots", 1000)
+    assert [line["latitude_deg"] for line in lines] == [48.0, 48.1]
+    assert lines[1]["bearing_deg"] == pytest.approx(290 - np.array(AZIMUTHS), abs=0.1)
+
+
 def test_the_table_and_the_log_agree():
     table = output_of("estimate", "z.npy", "--array", "a.yaml", "--log", "log.csv").splitlines()
     rows = list(csv.DictReader(Path("log.csv").read_text().splitlines()))
@@ -170,7 +182,7 @@ def test_a_failure_is_one_line_that_names_the_cause(words, cause):
     assert cause in failure_of("estimate", *words.split())
 
 
-def test_the_plot_peaks_at_the_sources_after_calibration():
+def test_the_plot_peaks_at_the_sources_at_the_estimated_positions():
     result = madoa.estimate(R, SCENE.array, 100)
     spectrum = plots.draw(R, SCENE.array, Sector(SCENE.array), result, "").axes[0]
     before, after = (np.interp(AZIMUTHS, *line.get_data()) for line in spectrum.lines[:2])
@@ -226,4 +238,4 @@ def test_lofar(measured):
     assert (angles_deg.min(axis=0) <= 1.5).all()
     assert line["dead_channels"] == [46]
     assert np.mean(abs(miss_m) <= 3 * np.array(line["position_std_m"])[list(array.movable)]) >= 0.9
-    assert "after calibration" in Path("sky.svg").read_text()
+    assert "estimated positions" in Path("sky.svg").read_text()

@@ -77,7 +77,8 @@ class band_covariance(gr.hier_block2):
             gr.io_signature(1, 1, array.channels**2 * gr.sizeof_gr_complex),
         )
         self._bins = BinAccumulator(layout.native(remove_dc=not keep_dc))
-        self._splitter = _SplitterBlock(splitter, layout, sample_rate_hz)
+        item_bytes = self._bins.output_signature().sizeof_stream_item(0)
+        self._splitter = _SplitterBlock(splitter, layout, sample_rate_hz, item_bytes)
         self.set_squelch_db(squelch_db)
         for m in range(array.channels):
             self.connect((self, m), (self._bins, m))
@@ -118,8 +119,10 @@ class band_covariance(gr.hier_block2):
 class _SplitterBlock(gr.basic_block):
     """Intervals of per-bin covariances in; band frames out, each with a ``madoa_frame`` tag."""
 
-    def __init__(self, splitter: BandSplitter, layout: BinLayout, stated_hz: float | None) -> None:
-        sizes = (math.prod(layout.shape),), (layout.channels**2,)
+    def __init__(
+        self, splitter: BandSplitter, layout: BinLayout, stated_hz: float | None, item_bytes: int
+    ) -> None:
+        sizes = (item_bytes // gr.sizeof_float,), (layout.channels**2,)
         super().__init__("band_splitter", [(np.float32, sizes[0])], [(np.complex64, sizes[1])])
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.splitter, self.wanted = splitter, splitter.bands
@@ -152,7 +155,7 @@ class _SplitterBlock(gr.basic_block):
     def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         # An interval is consumed once its results are out, or the stream's end would lose them.
         if not self._ready:
-            self._take(inputs[0][0])
+            self._take(inputs[0][0][: math.prod(self._layout.shape)])
         count, first = min(len(self._ready), len(outputs[0])), self.nitems_written(0)
         for n in range(count):
             outputs[0][n], description = self._ready.popleft()

@@ -21,6 +21,7 @@ from ..io.samples.framing import Advance, Run
 from ..io.samples.recording import Capture, Recording
 from ..io.samples.sample_files import Covariances
 from ..io.sigmf.dataset import naming_file
+from ..location.pose import Pose
 from ..model.array import Array, check_array
 from .input_health import InputHealth, without_dc
 from .sample_flags import open_input
@@ -72,6 +73,7 @@ class Input:
     notes: list[str]
     motions: list[dict[str, Any]] = field(default_factory=list)
     health: InputHealth | None = None
+    poses: list[tuple[int, Pose]] = field(default_factory=list)
 
 
 def open_covariances(args: Namespace, files: ExitStack) -> Input:
@@ -146,8 +148,8 @@ def open_recording(args: Namespace, files: ExitStack) -> Input:
             number += run[2]
 
     size = sum(length * count for _, length, count in runs)
-    motions = _motions(recording, array)
-    return Input(recording.name, array, size, "samples", frames, recording.notes, motions, health)
+    context = recording.notes, _motions(recording, array), health, recording.poses
+    return Input(recording.name, array, size, "samples", frames, *context)
 
 
 def _whole(recording: Recording, run: Run, number: int, advance: Advance) -> Iterator[InputFrame]:

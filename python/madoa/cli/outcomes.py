@@ -10,6 +10,8 @@ from ..estimation.frame import BadCovariance
 from ..estimation.result import Estimate
 from ..io.samples.framing import Advance
 from ..io.samples.recording import Capture
+from ..location.pose import Pose
+from ..location.recorded_poses import pose_at
 from ..model.array import Array
 from ..tracking.stream_estimator import StreamEstimator
 from .input_frames import Covariance, Input, InputFrame
@@ -24,6 +26,7 @@ class Outcome:
     array: Array
     epoch: int
     estimate: Estimate
+    poses: list[tuple[int, Pose]]
 
     @property
     def has_signal(self) -> bool:
@@ -44,7 +47,7 @@ class Outcome:
 
     @property
     def place(self) -> dict[str, Any]:
-        """Where it lies in time and frequency, in the keys of the estimator block's messages."""
+        """Its time, frequency and location, in the keys of the estimator block's messages."""
         fields: dict[str, Any] = {
             "frame": self.frame.number,
             "snapshots": self.covariance.snapshots,
@@ -55,6 +58,9 @@ class Outcome:
                 fields["time_s"] = sum(capture.time)
         if band := self.covariance.band:
             fields |= {"band": band.number, "bandwidth_hz": band.bandwidth_hz}
+        if self.poses and capture and self.end:
+            pose = pose_at(self.poses, (capture.start + self.end) / 2)
+            fields |= pose.fields(self.estimate.azimuth_deg)
         return fields | {"frequency_hz": self.array.frequency_hz, "epoch": self.epoch}
 
 
@@ -83,7 +89,7 @@ def outcomes(source: Input, estimator: StreamEstimator, advance: Advance) -> Ite
                 reasons = estimate.reason, f"the recording shows {caveat}"
                 estimate = replace(estimate, reason="; ".join(filter(None, reasons)))
             array = estimator.array_in(covariance.band)
-            yield Outcome(frame, covariance, array, estimator.epoch, estimate)
+            yield Outcome(frame, covariance, array, estimator.epoch, estimate, source.poses)
     if not good:
         raise ValueError(f"{source.name}: {first_problem or 'the antennas move in every frame'}")
     if bad:

@@ -1,4 +1,4 @@
-"""The picture of one estimate: the spectrum before and after calibration, and the array."""
+"""The picture of one estimate: the spectrum at nominal and estimated positions, and the array."""
 
 import math
 import textwrap
@@ -21,7 +21,7 @@ from .table import model_error_text, range_text
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 
 _BEFORE, _AFTER, _FOUND = "0.55", "tab:blue", "tab:red"
-_LABELS = ("before calibration", "after calibration")
+_LABELS = ("nominal positions", "estimated positions")
 _SIGMAS = 3
 
 
@@ -54,7 +54,7 @@ def draw(R: np.ndarray, array: Array, sector: Sector, estimate: Estimate, title:
 def _spectra(
     R: np.ndarray, array: Array, e: Estimate, azimuths: np.ndarray, elevations: np.ndarray | None
 ) -> list[np.ndarray]:
-    """Before and after, each in dB above its own floor, so that a sharper peak stands higher."""
+    """Both, each in dB above its own floor, so that a sharper peak stands higher."""
     spectrum = partial(spectrum_db, R, array, len(e.azimuth_deg), azimuths, elevations)
     levels = spectrum(), spectrum(e.position_error_m, e.phase_error_deg)
     return [level - level.min() for level in levels]
