@@ -15,6 +15,9 @@ class MADOA_API bin_accumulator : virtual public gr::block
 {
 public:
     static std::shared_ptr<bin_accumulator> make(const bin_layout& layout);
+
+    // Lives as long as this block. A flowgraph holds its native blocks, but not its Python ones.
+    std::shared_ptr<void> companion;
 };
 
 } // namespace gr::madoa

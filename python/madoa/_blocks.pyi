@@ -97,6 +97,7 @@ class Corrector(gr.block):
 
 class BinAccumulator(gr.block):
     def __init__(self, layout: Layout, /) -> None: ...
+    def keep_alive(self, companion: object, /) -> None: ...
 
 class BandTagger(gr.block):
     def __init__(

@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pmt
 import pytest
@@ -49,6 +51,13 @@ def test_the_flowgraph_and_the_command_agree_and_are_right(tmp_path):
         offset_hz, azimuth_deg, _ = LISTED[n % 3]
         assert message["frequency_hz"] == pytest.approx(CENTRE_HZ + offset_hz, abs=2e3)
         assert message["azimuth_deg"] == pytest.approx([azimuth_deg], abs=1)
+
+
+def test_the_flowgraph_alone_keeps_the_block_alive():
+    top, store = chain(madoa.band_covariance(RING, RATE_HZ), SAMPLES[:, :FRAME])
+    gc.collect()
+    top.run()
+    assert store.num_messages() == 3
 
 
 def test_a_burst_has_its_own_time():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import madoa
 from support.captures import (
     CENTRE_HZ,
     PAIR,
@@ -15,6 +16,8 @@ from support.captures import (
     record,
     stations,
     steer,
+    wide,
+    wide_bound_deg2,
 )
 from support.command import command, estimates_of, failure_of, output_of
 
@@ -64,6 +67,44 @@ def test_stated_bands_in_a_file_that_states_no_rate(rng):
         (20e3, 10e3),
     ]
     assert [line["azimuth_deg"][0] for line in lines] == pytest.approx([200, 60], abs=0.5)
+
+
+@pytest.mark.parametrize("flags", [[], ["--snapshots", 12500, "--track"]])
+def test_more_stations_than_antennas_calibrate_the_array_together(rng, flags):
+    errors_m = RING.wavelength_m * np.array([[0, 0], [0, 0], [0, 0], [0.2, -0.12], [-0.08, 0.22]])
+    listed = [(-105e3 + 30e3 * n, 10 + 47 * n, 20) for n in range(8)]
+    samples = stations(rng, RING.positions_m[:, :2] + errors_m, 37_500, listed, RATE_HZ)
+    lines, _ = run(samples, RING.replace(calibrated=range(3)), "--band", "auto", *flags)
+    for line, (_, azimuth_deg, _) in zip(lines[-8:], listed, strict=True):
+        assert (line["status"], line["azimuth_deg"]) == (
+            "ok",
+            pytest.approx([azimuth_deg], abs=0.5),
+        )
+        np.testing.assert_allclose(
+            line["position_error_m"], errors_m, atol=0.01 * RING.wavelength_m
+        )
+
+
+@pytest.mark.parametrize(("snr_db", "widest"), [(10, 1.2), (30, 12)])
+def test_wide_signals_are_fitted_across_frequency_unasked(rng, snr_db, widest):
+    scene, true_deg = madoa.paper_scene(2), [50, 85, 125]
+    array, rate_hz = scene.array, 0.2 * scene.array.frequency_hz
+    places_m = array.positions_m[:, :2] + scene.position_error_m
+    signals = true_deg, snr_db, array.frequency_hz, rate_hz
+    (line,) = estimates_of(*record("c", wide(rng, places_m, 4096, *signals), array, rate_hz))
+    bound_deg = np.sqrt(wide_bound_deg2(places_m, array.movable, *signals, 4096))
+    assert (line["status"], line["frequency_hz"]) == ("ok", array.frequency_hz)
+    assert (abs(np.subtract(line["azimuth_deg"], true_deg)) < 4 * bound_deg).all()
+    assert (bound_deg < line["azimuth_std_deg"]).all()
+    assert (line["azimuth_std_deg"] < widest * bound_deg).all()
+
+
+def test_a_tone_far_from_the_centre_has_its_own_wavelength(rng):
+    offset_hz, rate_hz = 0.08 * CENTRE_HZ, 0.2 * CENTRE_HZ
+    tone = np.exp(2j * np.pi * offset_hz / rate_hz * np.arange(8192))
+    samples = steer(PAIR.positions_m, 30, CENTRE_HZ + offset_hz) * 3 * tone + noise(rng, 2, 8192)
+    (line,) = estimates_of(*record("c", samples, PAIR, rate_hz))
+    assert line["azimuth_deg"] == pytest.approx([30], abs=0.5)
 
 
 def test_noise_gives_no_line_and_says_so_in_the_table(rng):
@@ -141,7 +182,7 @@ def test_filtered_noise_is_worth_fewer_snapshots(rng, snapshots):
 
 def test_two_channels_get_a_caveat(rng):
     words = record("c", source(rng, PAIR, noise(rng, 1000)), PAIR)
-    assert "Two channels cannot check themselves" in output_of("estimate", *words)
+    assert "two channels cannot show" in output_of("estimate", *words)
 
 
 @pytest.mark.parametrize(

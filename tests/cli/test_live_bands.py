@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import madoa
-from support.captures import CENTRE_HZ, RING, noise, pulses, record, stations, steer
+from support.captures import CENTRE_HZ, RING, noise, pulses, record, stations, steer, wide
 from support.command import failure_of
 
 RATE_HZ = 250e3
@@ -51,6 +51,18 @@ def test_a_filter_with_a_squelch_joins_a_pulse_that_straddles_two_frames():
         with madoa.Station.load(live_file(band + more, samples)) as station:
             found = [r["azimuth_deg"][0] for r in station.results() if r["status"] == "ok"]
         assert found == pytest.approx([60] * count, abs=2)
+
+
+def test_a_rate_that_is_wide_for_the_array_needs_no_key():
+    array = madoa.paper_scene().array
+    signals = [50, 85, 125], 10, array.frequency_hz, 0.2 * array.frequency_hz
+    samples = wide(np.random.default_rng(2), array.positions_m, 3 * 4096, *signals)
+    record("c", samples, array, signals[-1])
+    text = "array: c.yaml\nsource: {kind: sigmf, file: c}\nestimator: {snapshots: 4096}"
+    Path("l.yaml").write_text(text)
+    with madoa.Station.load("l.yaml") as station:
+        found = [record["azimuth_deg"] for record in station.results()]
+    np.testing.assert_allclose(found, [signals[0]] * 3, atol=0.05)
 
 
 def test_a_command_changes_the_bands():

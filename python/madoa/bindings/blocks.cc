@@ -75,6 +75,14 @@ PYBIND11_MODULE(_blocks, module)
                       decltype(corrector::orders::messages), pmt::pmt_t>());
     block_class<channel_corrector>(module, "Corrector").def(py::init(&channel_corrector::make));
 
-    block_class<bin_accumulator>(module, "BinAccumulator").def(py::init(&bin_accumulator::make));
+    block_class<bin_accumulator>(module, "BinAccumulator")
+        .def(py::init(&bin_accumulator::make))
+        .def("keep_alive", [](bin_accumulator& block, const py::object& companion) {
+            block.companion =
+                std::shared_ptr<void>(new py::object(companion), [](py::object* held) {
+                    const py::gil_scoped_acquire locked;
+                    delete held;
+                });
+        });
     block_class<band_tagger>(module, "BandTagger").def(py::init(&band_tagger::make));
 }

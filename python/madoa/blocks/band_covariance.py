@@ -79,6 +79,7 @@ class band_covariance(gr.hier_block2):
         self._bins = BinAccumulator(layout.native(remove_dc=not keep_dc))
         item_bytes = self._bins.output_signature().sizeof_stream_item(0)
         self._splitter = _SplitterBlock(splitter, layout, sample_rate_hz, item_bytes)
+        self._bins.keep_alive(self._splitter)
         self.set_squelch_db(squelch_db)
         for m in range(array.channels):
             self.connect((self, m), (self._bins, m))

@@ -17,8 +17,8 @@ from .subbands import Subbands, split
 # Ten bins to a channel of 12.5 kHz, the narrowest in wide use, part it from its neighbours.
 _BIN_HZ = 1250.0
 _BINS_PER_BAND = 8
-# With no signals to part, shorter transforms do, and lose under a tenth at the ends of a frame.
-_WHOLE_BAND_TRANSFORMS, _LEAST_WHOLE_BAND_BINS = 64, 32
+# With no signals to part, shorter transforms do, and lose a tenth at most at the ends of a frame.
+_WHOLE_BAND_TRANSFORMS, _LEAST_WHOLE_BAND_BINS = 32, 32
 # A band narrower than this share of a bin is refused: most of what it gave would lie outside it.
 _LEAST_BAND_BINS = 0.5
 # A signal that was found keeps its number through this much silence.
@@ -82,10 +82,8 @@ class BandSplitter:
         """Bins that suit the bands, for frames of `length` samples."""
         bin_hz = _BIN_HZ
         if self.bands is None:
-            transforms = length // _WHOLE_BAND_TRANSFORMS
-            bin_hz = min(
-                max(bin_hz, rate_hz / max(transforms, 1)), rate_hz / _LEAST_WHOLE_BAND_BINS
-            )
+            most_bins = 2 ** math.floor(math.log2(length / _WHOLE_BAND_TRANSFORMS))
+            bin_hz = min(max(bin_hz, rate_hz / most_bins), rate_hz / _LEAST_WHOLE_BAND_BINS)
         elif not isinstance(self.bands, str):
             bin_hz = min(bin_hz, *(width_hz / _BINS_PER_BAND for _, width_hz in self.bands))
         layout = BinLayout.choose(self.array.channels, length, rate_hz, bin_hz)

@@ -2,7 +2,9 @@
 
 Across a bandwidth B, the phase of an antenna at distance d from the array's middle spreads by
 2 pi d B / c. The variance of that spread is the share of a source's power that one steering vector
-cannot explain, and that would be taken for more sources.
+cannot explain, and that would be taken for more sources. Over T snapshots the estimator sees such a
+power once it passes 1 / sqrt(T) of the noise, so long frames and strong signals need many
+sub-bands. Where there cannot be enough, the diagonals are loaded until the rest is hidden.
 """
 
 import math
@@ -15,14 +17,17 @@ from scipy import special
 from ..model.array import SPEED_OF_LIGHT_M_S, Array
 from .bins import BinSums, Interval, beam_weights, unpack
 
-_MOST_SUBBANDS = 64
+_MOST_SUBBANDS = 256
 # A whole stream is wide if one steering vector leaves this share unexplained (-35 dB), or if its
 # edges differ so much from its middle that a direction could be off by a third of a degree.
 _WIDE_SPREAD, _WIDE_SHARE = 3e-4, 0.01
-# Sub-bands leave at most this share (-50 dB), or this share of the noise.
-_SUBBAND_SPREAD, _SPREAD_OVER_NOISE = 1e-5, 0.003
+# In deviations of the noise: sub-bands are sized to leave this much of all sources' power, and
+# loaded if they leave more than this of the strongest's. A source needs about five to be counted.
+_PLANNED_REST, _MOST_REST = 5.0, 3.0
+# The variance of frequency within one bin, in bins squared: its skirts add to a rectangle's 1 / 12.
+_BIN_VARIANCE = 0.1
 # A sub-band's covariance needs this many snapshots for each channel to be well conditioned.
-_LEAST_SNAPSHOTS_PER_CHANNEL = 3
+_LEAST_SNAPSHOTS_PER_CHANNEL = 2
 # A band is kept whole if its quarters differ no more than chance would make them this often.
 _ALIKE_CHANCE = 1e-3
 # A band keeps its count of sub-bands within this factor. They keep their frequencies within this
@@ -56,48 +61,64 @@ def split(sums: BinSums, interval: Interval, array: Array, before: Subbands | No
     """
     values, vectors = np.linalg.eigh(unpack(sums.mean))
     width, channels = len(sums.snapshots), len(values)
-    offsets_hz = interval.offset_hz(np.arange(sums.low, sums.high))
-    # The weakest eigenvector cancels the sources, and leaves the noise in each bin.
-    noise = np.maximum(beam_weights(vectors[:, 0]) @ sums.packed, 0)
-    power = sums.packed[:: channels + 1].mean(axis=0)
-    snr = values.sum() / max(values[0], 1e-12 * values[-1], 1e-300) - channels
-    allowed = max(_SUBBAND_SPREAD, _SPREAD_OVER_NOISE / max(snr, 1e-3))
-    count = min(
-        math.ceil(math.sqrt(_spread(array, width * interval.bin_hz) / allowed)),
-        int(sums.snapshots.sum() / (_LEAST_SNAPSHOTS_PER_CHANNEL * channels)),
-        _MOST_SUBBANDS,
-        width,
-    )
-    if count < 2 or _is_alike_throughout(sums):
-        count = 1
-    elif before and count / _COUNT_SLACK <= len(before.snapshots) <= min(
-        count * _COUNT_SLACK, width
-    ):
-        count = len(before.snapshots)
+    floor = max(values[0], 1e-9 * values[-1], 1e-300)
+    rest = _spread(array, width * interval.bin_hz) * (values.sum() / floor - channels)
+    rest *= math.sqrt(sums.snapshots.sum())
+    is_narrow = rest <= _MOST_REST or _is_alike_throughout(sums)
+    count = 1 if is_narrow else _count(sums, math.sqrt(rest / _PLANNED_REST), before)
     starts = np.arange(count) * width // count
 
     def totals(per_bin: np.ndarray) -> np.ndarray:
         return np.add.reduceat(per_bin, starts, axis=-1)
 
-    counts = totals(sums.snapshots)
-    # A signal need not fill its sub-band, so the wavelength is that of its power's centroid.
+    # The weakest eigenvector cancels the sources, and leaves the noise in each bin.
+    noise = np.maximum(beam_weights(vectors[:, 0]) @ sums.packed, 0)
+    power = sums.packed[:: channels + 1].sum(axis=0) / channels
     signal = np.maximum(power - noise, 0) + 1e-6 * power + 1e-300
-    middles_hz = totals(signal * offsets_hz) / totals(signal)
-    # Noise of power N in each bin is worth (sum N)^2 / sum N^2 bins. Chance adds 1 / n to each N^2.
-    squares = totals(noise**2 / (sums.snapshots + 1))
-    worth = np.divide(totals(noise) ** 2, squares, counts.copy(), where=squares > 0)
-    worth = np.where(worth < _FLAT_SHARE * counts, worth, counts)
-    density = totals(noise) / np.maximum(counts, 1e-300)
-    level = totals(power) / np.maximum(counts, 1e-300)
-    kept = (counts > 0) & (level >= _STOP_BAND_SHARE * density.max())
+    bins = np.arange(width)
+    per_bin = sums.snapshots, power, noise, noise**2 / (sums.snapshots + 1)
+    moments = signal, signal * bins, signal * bins**2
+    counts, powers, noises, squares, weights, first, second = totals(np.array(per_bin + moments))
+    counts = np.maximum(counts, 1e-300)
+    kept = powers / counts >= max(_STOP_BAND_SHARE * (noises / counts).max(), 1e-300 * (count > 1))
     covariances = unpack((totals(sums.packed)[:, kept] / counts[kept]).T)
-    middles_hz, worth = middles_hz[kept], np.maximum(worth[kept], 1)
+    # A signal need not fill its sub-band, so the wavelength is that of its power's centroid.
+    middles = first / weights
+    middles_hz = interval.offset_hz(sums.low + middles[kept])
+    # Noise of power N in each bin is worth (sum N)^2 / sum N^2 bins. Chance adds 1 / n to each N^2.
+    worth = noises**2 / np.maximum(squares, 1e-300)
+    worth = np.maximum(np.where((worth > 0) & (worth < _FLAT_SHARE * counts), worth, counts), 1)[
+        kept
+    ]
+    if not is_narrow:
+        variances = (second / weights - middles**2)[kept] + _BIN_VARIANCE
+        spreads = 12 * variances * _spread(array, interval.bin_hz)
+        covariances = _loaded(covariances, spreads, worth)
     if before and len(before.offsets_hz) == len(middles_hz):
         scatter_hz = width / count * interval.bin_hz / np.sqrt(12 * worth)
         slack_hz = _SAME_FREQUENCY * array.frequency_hz + _CENTROID_DEVIATIONS * scatter_hz
         if (abs(middles_hz - before.offsets_hz) < slack_hz).all():
             middles_hz = before.offsets_hz
     return Subbands(covariances, middles_hz, worth)
+
+
+def _count(sums: BinSums, needed: float, before: Subbands | None) -> int:
+    """The needed number of sub-bands, or the nearest that gives each the same whole bins."""
+    width, channels = len(sums.snapshots), math.isqrt(len(sums.packed))
+    most = min(sums.snapshots.sum() / (_LEAST_SNAPSHOTS_PER_CHANNEL * channels), _MOST_SUBBANDS)
+    step = max(math.floor(width / max(needed, 1)), math.ceil(width / most))
+    count = max(width // step, 1)
+    if before and count / _COUNT_SLACK <= len(before.snapshots) <= min(count * _COUNT_SLACK, width):
+        return len(before.snapshots)
+    return count
+
+
+def _loaded(covariances: np.ndarray, spreads: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+    """With as much more noise as hides what the sub-bands leave. Error bars widen to match."""
+    values = np.linalg.eigvalsh(covariances)
+    noise = np.median(values[:, (values.shape[1] - 1) // 2])
+    rest = math.sqrt(snapshots @ (spreads * values[:, -1]) ** 2)
+    return covariances + max(rest / _MOST_REST - noise, 0) * np.eye(values.shape[1])
 
 
 def _spread(array: Array, bandwidth_hz: float) -> float:

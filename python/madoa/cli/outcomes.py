@@ -97,4 +97,8 @@ def outcomes(source: Input, estimator: StreamEstimator, advance: Advance) -> Ite
 
 
 def _estimates(covariances: list[Covariance], estimator: StreamEstimator) -> list[Estimate]:
+    """With --track, bands are taken one by one, as the estimator block takes them."""
+    bands, settings = [c.band for c in covariances if c.band], estimator.settings
+    if len(bands) == len(covariances) and settings.method == "ml" and not settings.track:
+        return estimator.update_together(bands)
     return [estimator.update(c.matrix, c.snapshots, band=c.band) for c in covariances]

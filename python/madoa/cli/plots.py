@@ -56,7 +56,8 @@ def _spectra(
 ) -> list[np.ndarray]:
     """Both, each in dB above its own floor, so that a sharper peak stands higher."""
     spectrum = partial(spectrum_db, R, array, len(e.azimuth_deg), azimuths, elevations)
-    levels = spectrum(), spectrum(e.position_error_m, e.phase_error_deg)
+    ranges_m = e.range_m if len(e.range_m) else math.inf
+    levels = spectrum(), spectrum(e.position_error_m, e.phase_error_deg, ranges_m)
     return [level - level.min() for level in levels]
 
 

@@ -18,10 +18,6 @@ _MODEL_ERROR_NOTE = (
     "The model error is the power that the model leaves unexplained, relative to the sources'. "
     "Echoes, further sources and uncalibrated channels raise it."
 )
-_TWO_CHANNELS_NOTE = (
-    "Two channels cannot check themselves: an echo, a second source, or a phase or delay that has "
-    "changed since the channel calibration moves the azimuth and leaves no trace."
-)
 
 
 class Table:
@@ -77,8 +73,6 @@ class Table:
             self._notes[_NOTES[estimate.status]] = None
         if len(estimate.power_db) and estimate.model_error_db > _LARGE_MODEL_ERROR_DB:
             self._notes[_MODEL_ERROR_NOTE] = None
-        if len(estimate.power_db) and len(estimate.position_error_m) - len(self._dead) == 2:
-            self._notes[_TWO_CHANNELS_NOTE] = None
 
 
 def model_error_text(estimate: Estimate) -> str:

@@ -25,6 +25,7 @@ _SHAPES = {
     "position_error_m": (-1, 2),
     "position_std_m": (-1, 2),
     "position_covariance_m2": (-1, 2, 2),
+    "position_worst_case_m2": (-1, 2, 2),
 }
 _PER_FRAME = (
     "format",

@@ -1,7 +1,7 @@
 """Estimate frame after frame while the radio is retuned and the antennas move."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -18,6 +18,9 @@ from ..model.sector import Range, Sector
 from .geometry_records import GeometryRecord
 from .motion import SETTLED
 from .tracker import Tracker
+
+# The tracker wants some fresh snapshots in every frame; these are too few to count.
+_REPEAT_SHARE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class StreamEstimator:
         self.moving = False
         self.move_m: np.ndarray | None = None
         self._records = deque(records)
+        self._tracked, self._start = _BandFeed(tracker), -1
         self.configure(settings)
 
     @property
@@ -70,7 +74,8 @@ class StreamEstimator:
             azimuth_deg=settings.azimuth_deg,
             elevation_deg=settings.elevation_deg,
         )
-        self._calibrated_only: Tracker | None = None
+        self._calibrated_only: _BandFeed | None = None
+        self._this_frame: _BandFeed | None = None
 
     def allow_for_channels(self, stated: Array) -> None:
         """Take over this array's errors of channel gain and phase, as after a new calibration."""
@@ -89,6 +94,8 @@ class StreamEstimator:
         """Go on to a frame of the samples from `start` up to `end`. Returns the records applied."""
         if frequency_hz is not None and frequency_hz != self.array.frequency_hz:
             self._set_array(self.array.replace(frequency_hz=frequency_hz))
+        if start != self._start:
+            self._start, self._this_frame = start, None
         applied = []
         while self._records:
             record = self._records[0]
@@ -107,10 +114,22 @@ class StreamEstimator:
     ) -> Estimate:
         """The estimate of a frame taken at rest, or of one of its bands."""
         s = self.settings
-        if s.track and s.method == "ml" and band is None:
+        if s.method == "ml" and band:
+            return self._band_feed().update(band)
+        if s.method == "ml" and s.track:
             return self.tracker.update(R, snapshots, fresh)
         ranges = s.azimuth_deg, s.elevation_deg
         return estimate(R, self.array_in(band), snapshots, s.sources, s.method, *ranges)
+
+    def update_together(self, bands: Sequence[Band]) -> list[Estimate]:
+        """With method "ml": the bands of one frame, each resting on the positions that all show."""
+        feed = self._band_feed()
+        if len(bands) == 1 or not self.array.movable:
+            return [feed.update(band) for band in bands]
+        # A strong station tells the positions best, and so guides the search in the weak ones.
+        for band in sorted(bands, key=lambda band: -np.trace(band.subbands.covariances[0]).real):
+            feed.update(band)
+        return [feed.update(band, is_repeat=True) for band in bands]
 
     def update_moving(
         self, R: ArrayLike, snapshots: float, band: Band | None = None
@@ -124,18 +143,14 @@ class StreamEstimator:
             ranges = self.sector.azimuth_deg, self.sector.elevation_deg
             try:
                 part = array_without_warning(array.positions_m[fixed], array.frequency_hz)
-                self._calibrated_only = Tracker(part, self.settings.sources, *ranges)
+                self._calibrated_only = _BandFeed(Tracker(part, self.settings.sources, *ranges))
             except ValueError:
                 return None
-        if (
-            frequency_hz := self.array_in(band).frequency_hz
-        ) != self._calibrated_only.array.frequency_hz:
-            self._calibrated_only.set_array(
-                self._calibrated_only.array.replace(frequency_hz=frequency_hz)
-            )
-        found = self._calibrated_only.update(
-            checked(R, array.channels)[np.ix_(fixed, fixed)], snapshots
-        )
+        matrix = checked(R, array.channels)[np.ix_(fixed, fixed)]
+        if band:
+            found = self._calibrated_only.update(band, channels=fixed)
+        else:
+            found = self._calibrated_only.tracker.update(matrix, snapshots)
         std_m = np.zeros((array.channels, 2))
         std_m[list(array.movable)] = array.error_bound_m / BOUND_IN_SIGMAS
         return replace(
@@ -156,6 +171,16 @@ class StreamEstimator:
         kept = np.isin(np.arange(len(R)), self.array.calibrated)
         return R * np.outer(kept, kept)
 
+    def _band_feed(self) -> "_BandFeed":
+        """Without tracking, the bands of one frame still share their position errors."""
+        s = self.settings
+        if s.track:
+            return self._tracked
+        if self._this_frame is None:
+            tracker = Tracker(self.array, s.sources, s.azimuth_deg, s.elevation_deg)
+            self._this_frame = _BandFeed(tracker)
+        return self._this_frame
+
     def _apply(self, record: GeometryRecord) -> None:
         self.moving, self.move_m = record.state != SETTLED, record.move_m
         if record.epoch is not None:
@@ -171,7 +196,31 @@ class StreamEstimator:
     def _set_array(self, array: Array) -> None:
         self.sector = self.settings.sector(array)
         self.tracker.set_array(array)
-        self._calibrated_only = None
+        self._calibrated_only = self._this_frame = None
+
+
+class _BandFeed:
+    """Gives bands to a tracker whose array has the radio's centre frequency."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self.tracker = tracker
+        self._current: tuple[int, ...] = ()
+
+    def update(
+        self, band: Band, is_repeat: bool = False, channels: list[int] | None = None
+    ) -> Estimate:
+        """A repeat adds no evidence. The tracker's array may have only some `channels`."""
+        if band.current != self._current:
+            for number in set(self._current) - set(band.current):
+                self.tracker.drop_band(number)
+            self._current = band.current
+        parts = band.subbands
+        matrices = parts.covariances[:, channels][:, :, channels] if channels else parts.covariances
+        frequencies_hz = self.tracker.array.frequency_hz + parts.offsets_hz
+        fresh = _REPEAT_SHARE * parts.snapshots if is_repeat else None
+        return self.tracker.update_band(
+            band.number, list(matrices), frequencies_hz, parts.snapshots, fresh
+        )
 
 
 @lru_cache(maxsize=1024)
