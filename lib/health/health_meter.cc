@@ -62,39 +62,6 @@ double variance_of(const row& samples, std::complex<double> mean)
     return sum / static_cast<double>(samples.size());
 }
 
-bool clips(const row& samples, double full_scale)
-{
-    const float* first = reinterpret_cast<const float*>(samples.data());
-    const float* last = first + 2 * samples.size();
-    float lowest = 0, highest = 0;
-    for (const float* part = first; part < last; ++part) {
-        lowest = std::min(lowest, *part);
-        highest = std::max(highest, *part);
-    }
-    const float peak = std::max(-lowest, highest), near = below_extreme * peak;
-    if (peak == 0)
-        return false;
-    std::size_t at_full_scale = 0, piled = 0, below = 0;
-    std::set<float> levels;
-    for (const std::complex<float> z : samples) {
-        const float size = std::max(std::abs(z.real()), std::abs(z.imag()));
-        if (!(size >= std::min<double>(near, near_full_scale * full_scale)))
-            continue;
-        at_full_scale += size >= near_full_scale * full_scale;
-        for (const float part : {z.real(), z.imag()}) {
-            if (std::abs(part) < near)
-                continue;
-            ++(part == lowest || part == highest ? piled : below);
-            if (levels.size() <= least_levels)
-                levels.insert(std::abs(part));
-        }
-    }
-    const double least = clipping_share * static_cast<double>(samples.size());
-    return (at_full_scale > least && peak < other_scale * full_scale) ||
-           (piled > std::max<double>({least, least_pile, 1.0 * below}) &&
-            levels.size() > least_levels);
-}
-
 // The samples by which x lags the reference, or 0. Both have mean zero.
 std::int32_t delay_of(const row& x, const row& reference)
 {
@@ -119,6 +86,41 @@ std::int32_t delay_of(const row& x, const row& reference)
 }
 
 } // namespace
+
+bool clips(const float* first, std::size_t count, double full_scale)
+{
+    const float* last = first + 2 * count;
+    if (full_scale <= 0)
+        full_scale = INFINITY;
+    float lowest = 0, highest = 0;
+    for (const float* part = first; part < last; ++part) {
+        lowest = std::min(lowest, *part);
+        highest = std::max(highest, *part);
+    }
+    const float peak = std::max(-lowest, highest), near = below_extreme * peak;
+    if (peak == 0)
+        return false;
+    std::size_t at_full_scale = 0, piled = 0, below = 0;
+    std::set<float> levels;
+    for (const float* pair = first; pair < last; pair += 2) {
+        const std::complex<float> z(pair[0], pair[1]);
+        const float size = std::max(std::abs(z.real()), std::abs(z.imag()));
+        if (!(size >= std::min<double>(near, near_full_scale * full_scale)))
+            continue;
+        at_full_scale += size >= near_full_scale * full_scale;
+        for (const float part : {z.real(), z.imag()}) {
+            if (std::abs(part) < near)
+                continue;
+            ++(part == lowest || part == highest ? piled : below);
+            if (levels.size() <= least_levels)
+                levels.insert(std::abs(part));
+        }
+    }
+    const double least = clipping_share * static_cast<double>(count);
+    return (at_full_scale > least && peak < other_scale * full_scale) ||
+           (piled > std::max<double>({least, least_pile, 1.0 * below}) &&
+            levels.size() > least_levels);
+}
 
 health_meter::health_meter(std::size_t channels, double full_scale)
     : d_full_scale(full_scale), d_raw(channels), d_aligned(channels)
@@ -193,7 +195,7 @@ channel_health health_meter::judge() const
             health.dead.push_back(m);
         else if (typical > typical_coherence && health.coherence[m] < incoherent_share * typical)
             health.incoherent.push_back(m);
-        if (clips(d_raw[m], d_full_scale > 0 ? d_full_scale : INFINITY))
+        if (clips(reinterpret_cast<const float*>(d_raw[m].data()), samples(), d_full_scale))
             health.clipping.push_back(m);
     }
     return health;

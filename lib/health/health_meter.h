@@ -16,6 +16,9 @@ struct channel_health {
     std::vector<std::int32_t> dead, clipping, incoherent;
 };
 
+// Whether one channel's samples clip: at `full_scale` if that is above 0, or with flat tops.
+bool clips(const float* samples, std::size_t count, double full_scale);
+
 // Judges each channel from a stretch of samples.
 class health_meter
 {

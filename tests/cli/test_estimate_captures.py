@@ -146,6 +146,18 @@ def test_clipping_is_named_at_any_scale_and_in_one_pulse(rng, scale):
     assert "clipping on channel 1," in err and "clipping" in line["reason"]
 
 
+def test_the_false_sources_of_clipping_are_not_ok(rng):
+    for azimuth_deg in (112, 147, 184):
+        tone = (
+            30 * steer(RING.positions_m, azimuth_deg, CENTRE_HZ) * np.exp(0.3123j * np.arange(4096))
+        )
+        clean = tone + noise(rng, 5, 4096)
+        samples = np.clip(clean.real, -15, 15) + 1j * np.clip(clean.imag, -15, 15)
+        (line,), _ = run(samples, RING)
+        assert line["status"] != "ok" or len(line["azimuth_deg"]) == 1
+        assert madoa.covariance(samples).clips and type(madoa.covariance(clean)) is np.ndarray
+
+
 def test_coarse_or_keyed_samples_are_not_taken_for_clipping(rng):
     keyed = rng.choice([-1, 1], 20_000) * steer(PAIR.positions_m, 60, CENTRE_HZ)
     for samples in (np.round(source(rng, PAIR, noise(rng, 20_000))), keyed):

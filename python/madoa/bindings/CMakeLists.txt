@@ -7,7 +7,7 @@ function(madoa_add_binding name)
 endfunction()
 
 madoa_add_binding(_kernels SOURCES kernels.cc LIBRARIES madoa_generator madoa_health)
-madoa_add_binding(_spectral SOURCES spectral.cc LIBRARIES madoa_spectral)
+madoa_add_binding(_spectral SOURCES spectral.cc LIBRARIES madoa_spectral madoa_health)
 madoa_add_binding(_blocks SOURCES blocks.cc LIBRARIES gnuradio-madoa)
 target_include_directories(_blocks PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 madoa_add_binding(_messages SOURCES messages.cc LIBRARIES gnuradio::gnuradio-pmt)

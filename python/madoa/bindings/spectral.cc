@@ -1,4 +1,5 @@
-// gnuradio.madoa._spectral: the filter bank, and the independence of samples, without GNU Radio.
+// gnuradio.madoa._spectral: the filter bank, and the quality of samples, without GNU Radio.
+#include "health/health_meter.h"
 #include "spectral/filter_bank.h"
 #include "spectral/independence.h"
 
@@ -50,7 +51,11 @@ py::list add(filter_bank& bank, const samples_t& samples)
     return intervals;
 }
 
-double share_of(const py::array& any)
+// Heavy clipping shows in few samples, and so costs a covariance little.
+constexpr py::ssize_t clipping_samples = 256;
+
+// The share of the samples that is independent, and whether they clip.
+std::pair<double, bool> quality_of(const py::array& any)
 {
     // Only the start is measured, so only that is converted from double precision.
     const samples_t samples =
@@ -59,7 +64,9 @@ double share_of(const py::array& any)
             : py::array(
                   any[py::make_tuple(py::ellipsis(), py::slice(0, most_measured_samples, 1))]);
     const std::vector<const float*> rows = rows_of(samples);
-    return independent_share(rows.data(), rows.size(), samples.shape(1));
+    const std::size_t count = std::min(samples.shape(1), clipping_samples);
+    return {independent_share(rows.data(), rows.size(), samples.shape(1)),
+            clips(rows.front(), count, 0) || clips(rows[rows.size() / 2], count, 0)};
 }
 
 } // namespace
@@ -71,5 +78,5 @@ PYBIND11_MODULE(_spectral, module)
         .def(py::init<size_t, size_t, size_t, uint64_t, uint64_t, size_t, std::vector<float>,
                       bool>());
     py::class_<filter_bank>(module, "FilterBank").def(py::init<bin_layout>()).def("add", &add);
-    module.def("independent_share", &share_of);
+    module.def("sample_quality", &quality_of);
 }

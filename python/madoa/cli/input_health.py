@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernels import channel_delays, faulty_channels
 from ..channels.health import clipping_note, dc_note, delay_note, steady_dc
+from ..estimation.result import Estimate, Status
 from ..io.samples.framing import Run
 from ..io.samples.recording import Recording
 from ..model.array import Array
@@ -37,11 +38,16 @@ class InputHealth:
         silent = "the input is all zeros; check the recorder" if self.is_silent else None
         return [note for note in (silent, self._dc_note, clipping, self._delay_note) if note]
 
-    @property
-    def caveat(self) -> str:
-        """What every estimate from here on should carry."""
+    def qualified(self, estimate: Estimate) -> Estimate:
+        """With the faults so far in its reason. Under clipping, further sources may be false."""
         faults = {"clipping": self.clipping, "a delay between the channels": self._delay_note}
-        return " and ".join(fault for fault, is_there in faults.items() if is_there)
+        if not (found := " and ".join(fault for fault, is_there in faults.items() if is_there)):
+            return estimate
+        reason = "; ".join(filter(None, (estimate.reason, f"the recording shows {found}")))
+        is_doubtful = self.clipping and len(estimate.azimuth_deg) > 1
+        return replace(
+            estimate, reason=reason, status=Status.AMBIGUOUS if is_doubtful else estimate.status
+        )
 
     def watching_raw(self, recording: Recording) -> Recording:
         """Clipping shows only in what the converters gave."""

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..channels.calibration import with_channel_error
@@ -85,9 +85,8 @@ def outcomes(source: Input, estimator: StreamEstimator, advance: Advance) -> Ite
             continue
         good += 1
         for covariance, estimate in zip(frame.covariances, estimates, strict=True):
-            if source.health and (caveat := source.health.caveat):
-                reasons = estimate.reason, f"the recording shows {caveat}"
-                estimate = replace(estimate, reason="; ".join(filter(None, reasons)))
+            if source.health:
+                estimate = source.health.qualified(estimate)
             array = estimator.array_in(covariance.band)
             yield Outcome(frame, covariance, array, estimator.epoch, estimate, source.poses)
     if not good:

@@ -80,7 +80,9 @@ def _spectrum(panel: Any, R: np.ndarray, array: Array, sector: Sector, e: Estima
         axes.plot(azimuths, level, color=colour, label=label)
     for k, azimuth in enumerate(found):
         axes.axvline(azimuth, color=_FOUND, ls=":", lw=1, label=None if k else "estimate")
-        _label_range(axes, e, k, (azimuth, 0.02), xycoords=axes.get_xaxis_transform(), rotation=90)
+        _label_range(
+            axes, e, k, (azimuth, 0.96), xycoords=axes.get_xaxis_transform(), rotation=90, va="top"
+        )
     axes.set(xlabel="azimuth (deg)", ylabel="MUSIC spectrum (dB)", xlim=sector.azimuth_deg)
     if sector.azimuth_deg[1] > 360:
         axes.xaxis.set_major_formatter(lambda degrees, _: f"{degrees % 360:g}")

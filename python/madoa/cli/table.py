@@ -40,7 +40,7 @@ class Table:
         lines = []
         if not self._started:
             angles = "".join(f"{name + ' (deg)':>20}" for name in self._angles)
-            sources = f"source{angles}{'range (m)':>16}  SNR (dB)"
+            sources = f"source{angles}{'range (m)':>18}  SNR (dB)"
             lines.append(f"frame{self._lead}  status     model error  {sources}")
             self._started = True
         first = f"{number:5}{lead:>{len(self._lead)}}  {estimate.status!s:9}"
@@ -51,7 +51,7 @@ class Table:
                 for a in self._angles
             )
             cells = "".join(f"{text:>20}" for text in bars)
-            shown = f"{k:8}{cells}{range_text(estimate, k):>16}{power_db:10.1f}"
+            shown = f"{k:8}{cells}{range_text(estimate, k):>18}{power_db:10.1f}"
             lines.append((" " * len(first) if k else first) + shown)
         if not len(estimate.power_db):
             lines.append(first.rstrip())

@@ -4,17 +4,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels import covariance as _native
-from .._spectral import independent_share
+from .._spectral import sample_quality
 from .array import MAX_CHANNELS
 
 
-class CorrelatedCovariance(np.ndarray):
-    """The covariance of samples that are worth only `snapshots` independent ones.
+class MarkedCovariance(np.ndarray):
+    """A covariance with what only its samples could show. Arithmetic on it loses that.
 
-    The estimators count no more than that. Arithmetic on it gives a matrix without the number.
+    Attributes:
+        snapshots: the independent ones, if they are fewer than the samples.
+        clips: whether the samples clip heavily.
     """
 
     snapshots: float | None = None
+    clips = False
 
 
 def covariance(samples: ArrayLike) -> np.ndarray:
@@ -25,15 +28,18 @@ def covariance(samples: ArrayLike) -> np.ndarray:
     through to the rows and columns of their channels.
 
     If the noise is correlated in time, as behind a filter that does not decimate, the matrix has
-    the attribute ``snapshots``: how many independent ones it is worth.
+    the attribute ``snapshots``: how many independent ones it is worth. The estimators heed
+    that, and the attribute ``clips``.
     """
     rows = _rows(samples)
     matrix, in_range = _native(rows)
     if not in_range and rows.dtype == np.complex64:
         return _in_double(rows)
-    if (share := independent_share(rows)) < 1:
-        marked = matrix.view(CorrelatedCovariance)
-        marked.snapshots = max(share * rows.shape[1], 1.0)
+    share, clips = sample_quality(rows)
+    if share < 1 or clips:
+        marked = matrix.view(MarkedCovariance)
+        marked.snapshots = max(share * rows.shape[1], 1.0) if share < 1 else None
+        marked.clips = clips
         return marked
     return matrix
 

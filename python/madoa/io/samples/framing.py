@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._spectral import FilterBank, independent_share
+from ..._spectral import FilterBank, sample_quality
 from ...channels.bins import BinLayout, Interval
 from ...model.covariance import covariance
 from .recording import Capture, Recording
@@ -52,7 +52,7 @@ def covariances(
             yield _long_frame(recording, first, length, piece, advance)
             continue
         samples = np.ascontiguousarray(recording.read(first, min(together, count - done) * length))
-        snapshots = _snapshots(length, independent_share(samples))
+        snapshots = _snapshots(length, sample_quality(samples)[0])
         for offset in range(0, samples.shape[1], length):
             yield np.asarray(covariance(samples[:, offset : offset + length])), snapshots
             advance(length)
@@ -85,7 +85,7 @@ def _long_frame(
         with np.errstate(invalid="ignore"):
             matrix = covariance(recording.read(start + done, count))
             mean += matrix * (count / length)
-        shares += getattr(matrix, "snapshots", count)
+        shares += getattr(matrix, "snapshots", None) or count
         advance(count)
     return mean, _snapshots(length, shares / length)
 
