@@ -156,6 +156,21 @@ def test_the_drive_is_located_as_its_page_says(folder):
     assert (latitude, longitude) == pytest.approx((48.874855, 4.428452), abs=4e-4)
 
 
+def test_every_link_leads_to_a_page_and_a_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+    broken = [
+        (page.name, name, anchor)
+        for page in (ROOT / README, *(ROOT / "docs").glob("*.md"))
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+        if not (target := page.parent / (name or page.name)).exists()
+        or (anchor and anchor not in anchors(target))
+    ]
+    assert broken == []
+
+
 def test_the_actuator_file(folder):
     Path("rig.yaml").write_text(manual.fences(LOOP, "yaml")[0])
     boards = load_boards("rig.yaml", madoa.paper_scene().array)

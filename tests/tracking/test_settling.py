@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.madoa.blocks.frames import Frame
-from gnuradio.madoa.tracking.settling import SettlingCheck
+from gnuradio.madoa.tracking.settling import SettlingCheck, StreamClock
 
 RATE, LENGTH, REST_S = 1e5, 1000, 20.0
 FRAME_S = LENGTH / RATE
@@ -81,3 +81,12 @@ def test_no_frame_is_settled_during_a_move():
     check = SettlingCheck(0, 0, 0)
     check.move_began()
     assert not any(check.is_settled(Frame(n, 1, 1, 1, 1), n) for n in range(100))
+
+
+def test_a_frames_time_ignores_a_stall_and_recovers_from_a_loss_that_nothing_shows():
+    taken_s = N * FRAME_S + 0.7 * (N >= 3000)
+    arrival_s = taken_s + FRAME_S + np.where((N > 1000) & (N < 1100), (1100 - N) * FRAME_S, 0)
+    clock = StreamClock(memory_s=2)
+    frames = (Frame(n * LENGTH, *[LENGTH] * 4, sample_rate_hz=RATE) for n in N)
+    miss_s = abs(np.array(list(map(clock.start_s, frames, arrival_s))) - taken_s)
+    assert miss_s[:3000].max() < 0.01 > miss_s[3410:].max()

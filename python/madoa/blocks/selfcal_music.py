@@ -29,6 +29,10 @@ from .motion_ports import MotionPorts
 from .ports import ThrottledLog, input_port, output_port
 from .result_ports import ResultPorts
 
+# A frame's time must recover from unreported losses, for the heading's sake. This outlasts a
+# driver's bursts and a search, so some frame within it has come without delay.
+_CLOCK_MEMORY_S = 2.0
+
 
 class selfcal_music(gr.basic_block):
     """Finds directions and position errors in covariance frames.
@@ -101,7 +105,7 @@ class selfcal_music(gr.basic_block):
         snapshots = checks.whole("snapshots", snapshots, 1)
         self._queue = FrameQueue(self, (array.channels,) * 2, when_behind, snapshots, self._skip)
         self._queue.reserve(frames_per_s and checks.positive("frames_per_s", frames_per_s))
-        self._clock = StreamClock()
+        self._clock = StreamClock(_CLOCK_MEMORY_S)
         settling = SettlingCheck(latency_s, backlog_s, buffer_samples)
         self._moves = MotionPorts(self, self._estimator, settling)
         self._results = ResultPorts(self)
@@ -136,7 +140,7 @@ class selfcal_music(gr.basic_block):
         self._results.find_connections()
         if self.nitems_read(0) == 0:
             self._queue.restart()
-            self._clock = StreamClock()
+            self._clock = StreamClock(_CLOCK_MEMORY_S)
         return True
 
     def stop(self) -> bool:

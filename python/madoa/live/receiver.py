@@ -40,6 +40,7 @@ class Receiver:
         if live.swap_iq:
             self._add_swap()
         self._health = _HealthSink(self.array, self.sample_rate_hz)
+        self.calibration_method = method.kind if method else "none"
         self.calibration = self._add_calibration(method) if method else None
         if live.band:
             self._add_band(live.band)

@@ -67,6 +67,7 @@ class StationStatus:
     source_error: Exception | None
     counts: dict[str, int]
     health: Health
+    calibration_method: str
     motors: MotorStatus | None = None
     recording: str | None = None
     recording_error: OSError | None = None
@@ -87,6 +88,7 @@ class StationStatus:
             "source_error": getattr(source, "error", None),
             "counts": {**getattr(source, "counts", {}), **rest.pop("counts", {})},
             "health": receiver.health,
+            "calibration_method": receiver.calibration_method,
         }
         return cls(**known | rest)
 

@@ -40,13 +40,17 @@ class StreamClock:
     Counting samples gives each frame's time since the stream began. Its arrival time minus that is
     the time at which the stream began, plus the frame's delay. The smallest such difference belongs
     to a frame that waited in no buffer, so it is taken for the beginning. Losses that the radio's
-    time does not show only make the answer early.
+    time does not show make the answer early, until the frames before them are forgotten.
+
+    Args:
+        memory_s: frames are remembered for between once and twice this much of the stream.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, memory_s: float = math.inf) -> None:
+        self._memory_s = self._renew_s = memory_s
         self._last: Span | None = None
         self._stream_s = 0.0
-        self._origin_s = math.inf
+        self._origin_s = self._recent_origin_s = math.inf
 
     def start_s(self, span: Span, now_s: float) -> float | None:
         """When the first sample of this frame, arriving now, was taken; None without a rate."""
@@ -60,7 +64,11 @@ class StreamClock:
             self._stream_s += passed_s
             self._origin_s += _CLOCK_DRIFT * passed_s
         end_s = self._stream_s + span.length / span.sample_rate_hz
-        self._origin_s = min(self._origin_s, now_s - end_s)
+        if self._stream_s >= self._renew_s:
+            self._origin_s, self._recent_origin_s = self._recent_origin_s, math.inf
+            self._renew_s = self._stream_s + self._memory_s
+        self._recent_origin_s = min(self._recent_origin_s, now_s - end_s)
+        self._origin_s = min(self._origin_s, self._recent_origin_s)
         return self._origin_s + self._stream_s
 
     def middle_s(self, span: Span, now_s: float) -> float:

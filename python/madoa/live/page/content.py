@@ -95,7 +95,11 @@ class StationContent:
         return exports.kraken_lines(*self._exported())
 
     def command_names(self) -> list[str]:
-        return list(dict.fromkeys(usage.split()[0] for usage in self._commands()))
+        """Those that would do something."""
+        method = self._status().calibration_method
+        idle = {"calibrate": method == "none", "resume": method != "manual"}
+        names = dict.fromkeys(usage.split()[0] for usage in self._commands())
+        return [name for name in names if not idle.get(name)]
 
     def command(self, line: str) -> None:
         obey(self._commands(), line)
