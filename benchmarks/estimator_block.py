@@ -5,12 +5,16 @@ import time
 
 import numpy as np
 from gnuradio import blocks, gr, madoa
+from gnuradio.madoa.study.cases import Case
+from support import oracle
+
+from .estimator import frames_of
 
 SNAPSHOTS, SECTOR_DEG = 100, (30, 150)
 
 
-def tracker_s(array: madoa.Array, frames: np.ndarray) -> float:
-    tracker = madoa.Tracker(array, 4, SECTOR_DEG)
+def tracker_s(scene: madoa.Scene, frames: np.ndarray) -> float:
+    tracker = madoa.Tracker(scene.array, len(scene.sources), SECTOR_DEG)
     started = time.process_time()
     for R in frames:
         tracker.update(R, SNAPSHOTS)
@@ -18,12 +22,12 @@ def tracker_s(array: madoa.Array, frames: np.ndarray) -> float:
 
 
 def flowgraph_s(
-    array: madoa.Array, frames: np.ndarray, ports: str, points: int = 0, publish: bool = False
+    scene: madoa.Scene, frames: np.ndarray, ports: str, points: int = 0, publish: bool = False
 ) -> float:
     """Processor time for a frame, over all of the flowgraph's threads."""
-    graph = gr.top_block()
+    graph, array, sources = gr.top_block(), scene.array, len(scene.sources)
     estimator = madoa.selfcal_music(
-        array, 4, azimuth_deg=SECTOR_DEG, snapshots=SNAPSHOTS, spectrum_points=points
+        array, sources, azimuth_deg=SECTOR_DEG, snapshots=SNAPSHOTS, spectrum_points=points
     )
     graph.connect(blocks.vector_source_c(frames.ravel(), False, frames[0].size), estimator)
     for port in ports.split():
@@ -38,23 +42,37 @@ def flowgraph_s(
     return (time.process_time() - started) / len(frames)
 
 
+def algorithm_1_s() -> float:
+    """In plain NumPy, on the stated case."""
+    case = Case()
+    frames, started = frames_of(case, 40), time.process_time()
+    for R in frames:
+        oracle.algorithm_1(R, case.array.positions_m[:, :2], case.array.calibrated, 4)
+    return (time.process_time() - started) / len(frames)
+
+
+def report(scene: madoa.Scene, count: int) -> None:
+    frames = np.array([madoa.covariance(scene.samples(SNAPSHOTS)) for _ in range(count)], "c8")
+    cases = {
+        "Algorithm 1 in NumPy, stated case": algorithm_1_s,
+        "Tracker.update alone": lambda: tracker_s(scene, frames),
+        "the block, no port connected": lambda: flowgraph_s(scene, frames, ""),
+        "the block with doa and ape": lambda: flowgraph_s(scene, frames, "doa ape"),
+        "  and ape_publisher": lambda: flowgraph_s(scene, frames, "doa", publish=True),
+        "  and a 1024-point spectrum": lambda: flowgraph_s(scene, frames, "doa ape", 1024),
+    }
+    best_s = np.min([[case() for case in cases.values()] for _ in range(3)], axis=0)
+    title = f"M = {scene.array.channels}, K = {len(scene.sources)}, T = {SNAPSHOTS}, best of 3"
+    print(f"{title:36}{'ms a frame':>12}{'times faster':>14}")
+    for name, seconds in zip(cases, best_s, strict=True):
+        print(f"{name:36}{1e3 * seconds:12.3f}{best_s[0] / seconds:14.0f}")
+
+
 def main(argv: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="estimator_block", description=__doc__)
     parser.add_argument("--frames", type=int, default=2000)
-    paper = madoa.paper_scene()
-    # An array that is right keeps the publisher testing every frame, with no move in flight.
-    array, scene = paper.array, madoa.Scene(paper.array, paper.sources, position_error_m=0)
-    count = parser.parse_args(argv).frames
-    frames = np.array([madoa.covariance(scene.samples(SNAPSHOTS)) for _ in range(count)], "c8")
-    cases = {
-        "Tracker.update alone": lambda: tracker_s(array, frames),
-        "the block, no port connected": lambda: flowgraph_s(array, frames, ""),
-        "the block with doa and ape": lambda: flowgraph_s(array, frames, "doa ape"),
-        "  and ape_publisher": lambda: flowgraph_s(array, frames, "doa", publish=True),
-        "  and a 1024-point spectrum": lambda: flowgraph_s(array, frames, "doa ape", 1024),
-    }
-    rounds = [[case() for case in cases.values()] for _ in range(3)]
-    best_s = np.min(rounds, axis=0)
-    print(f"{'M = 12, K = 4, T = 100, best of 3':36}{'ms a frame':>12}{'over the tracker':>18}")
-    for name, seconds in zip(cases, best_s, strict=True):
-        print(f"{name:36}{1e3 * seconds:12.3f}{1e3 * (seconds - best_s[0]):+18.3f}")
+    count, paper = parser.parse_args(argv).frames, madoa.paper_scene()
+    line = madoa.Array(paper.array.positions_m[:5], paper.array.frequency_hz, calibrated=range(3))
+    for array, sources in ((paper.array, paper.sources), (line, [60, 110])):
+        # An array that is right keeps the publisher testing every frame, with no move in flight.
+        report(madoa.Scene(array, sources, position_error_m=0), count)
