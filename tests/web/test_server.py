@@ -13,6 +13,7 @@ from gnuradio.madoa.io.config.live_file import load_live
 from gnuradio.madoa.io.config.web_section import WebSection
 from gnuradio.madoa.io.text import FileError
 from gnuradio.madoa.web.access import Access
+from gnuradio.madoa.web.address import page_url
 from gnuradio.madoa.web.connections import MOST_CONNECTIONS
 from support.process import ROOT
 from support.stations import SMALL, fetch, live_file, simulated
@@ -122,6 +123,16 @@ def test_another_address_needs_a_token_and_a_known_host():
     for query in ("", "?token=%C3%A9"):
         with pytest.raises(web.HTTPUnauthorized):
             access.check_token(request("x", query))
+
+
+def test_the_url_of_every_interface_names_one_that_a_phone_can_reach(monkeypatch):
+    monkeypatch.setattr(socket, "if_nameindex", lambda: [(1, "lo"), (2, "eth0"), (3, "wlan0")])
+    own = {b"lo": "127.0.0.1", b"eth0": "192.0.2.1", b"wlan0": "192.0.2.2"}
+    monkeypatch.setattr(
+        "fcntl.ioctl", lambda _, __, name: bytes(20) + socket.inet_aton(own[name.rstrip(b"\0")])
+    )
+    assert page_url("0.0.0.0", 80, "t") == "http://192.0.2.2:80/?token=t"
+    assert page_url("::1", 80, None) == "http://[::1]:80/"
 
 
 def test_a_token_guards_all_but_the_bearings_that_are_opened_to_other_programs(tmp_path):

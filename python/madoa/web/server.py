@@ -17,6 +17,7 @@ from aiohttp import web
 
 from ..io.config.web_section import WebSection
 from .access import Access
+from .address import page_url
 from .connections import Connections
 
 _STATIC = Path(__file__).resolve().parent / "static"
@@ -68,7 +69,7 @@ def serving(settings: WebSection, content: Content) -> Iterator[str]:
         stopping = loop.create_future()
         run = partial(loop.run_until_complete, site.serve(listener, stopping))
         thread = threading.Thread(target=run, name="page", daemon=True)
-        url = _url(settings.host, listener.getsockname()[1], site.access.token)
+        url = page_url(settings.host, listener.getsockname()[1], site.access.token)
         thread.start()
         try:
             yield url
@@ -76,14 +77,6 @@ def serving(settings: WebSection, content: Content) -> Iterator[str]:
             loop.call_soon_threadsafe(stopping.set_result, None)
             thread.join()
             loop.close()
-
-
-def _url(host: str, port: int, token: str | None) -> str:
-    if host in ("0.0.0.0", "::"):
-        host = f"{socket.gethostname().partition('.')[0]}.local"
-    return f"http://{f'[{host}]' if ':' in host else host}:{port}/" + f"?token={token}" * bool(
-        token
-    )
 
 
 class _Site:

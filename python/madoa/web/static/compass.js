@@ -38,6 +38,7 @@ export function drawCompass(state, choose) {
     heading === null ? "" : `heading ${wrapped(Math.round(heading))}°`,
     chosen?.sources.length ? `model error ${chosen.model_error_db} dB` : "",
   ].filter(Boolean).join(" · ");
+  byId("reason").textContent = chosen?.reason ? `${chosen.status === "ok" ? "Note" : "Ambiguous"}: ${chosen.reason}.` : "";
   drawTable(state, heading !== null, choose);
 }
 
@@ -95,7 +96,7 @@ function drawTable(state, hasHeading, choose) {
   const any = (key) => entries.some(({ source }) => source && source[key] !== null);
   const angle = (source) => source[hasHeading ? "bearing_deg" : "azimuth_deg"];
   const columns = [
-    ["signal", ({ band }) => [dot(band), megahertz(band.frequency_hz).replace(" MHz", "")]],
+    state.bands.some((band) => band.frequency_hz !== state.frequency_hz) && ["MHz", ({ band }) => [dot(band), megahertz(band.frequency_hz).replace(" MHz", "")]],
     [hasHeading ? "bearing" : "azimuth", ({ band, source }) => {
       if (!source || angle(source) === null) return html("small", {}, source ? "no heading" : "no signal");
       const doubt = band.status === "ok" ? "" : "doubt";
@@ -117,7 +118,7 @@ function drawTable(state, hasHeading, choose) {
     row.onclick = () => choose(entries[n].band.band);
   });
   // The list shrinks only late, so that a source that comes and goes does not move all below it.
-  const height = byId("sources").offsetHeight;
+  const height = byId("source-list").firstChild.offsetHeight;
   if (height >= tallest.height || performance.now() > tallest.until) tallest = { height, until: performance.now() + SHRINK_MS };
   byId("source-list").style.height = `${tallest.height + 4}px`;
 }

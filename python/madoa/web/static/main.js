@@ -43,7 +43,7 @@ async function poll() {
       }
     }
   } catch (error) {
-    const lost = "The station does not answer, so what is shown is old and the stop button cannot reach it. Trying again.";
+    const lost = `The station does not answer, so what is shown is old${state?.motors ? " and the stop button cannot reach it" : ""}. Trying again.`;
     showLink("no connection", false, [error instanceof Refusal ? error.message : lost]);
     setTimeout(poll, RETRY_MS);
     return;
@@ -86,9 +86,7 @@ function shown(id, condition) {
 }
 
 function draw(overview) {
-  const chosen = state.bands.find((band) => band.band === state.chosen);
-  const doubt = chosen?.reason ? [`${chosen.status === "ok" ? "Note" : "Ambiguous"}: ${chosen.reason}`] : [];
-  showLink(state.silent_s ? `no frame for ${state.silent_s} s` : "live", !state.silent_s, [...state.warnings, ...doubt]);
+  showLink(state.silent_s ? `no frame for ${state.silent_s} s` : "live", !state.silent_s, state.warnings);
   document.title = byId("name").textContent = state.name;
   const gain = state.gain_db === null ? "" : ` · ${state.gain_db} dB`;
   byId("tuning").textContent = megahertz(state.frequency_hz) + gain;

@@ -41,10 +41,9 @@ function open(tiles) {
 
 export function drawMap(state, drawn) {
   if (typeof L === "undefined") {
-    byId("map").textContent = "The map needs Leaflet: install libjs-leaflet on the station.";
+    byId("fix").textContent = "The map needs Leaflet: install libjs-leaflet on the station.";
     return;
   }
-  if (!map) open(state.tiles);
   const pose = state.pose ?? {};
   const here = pose.latitude_deg == null ? null : [pose.latitude_deg, pose.longitude_deg];
   const fix = drawn.fix && [drawn.fix.latitude_deg, drawn.fix.longitude_deg];
@@ -55,6 +54,8 @@ export function drawMap(state, drawn) {
   // A lone station's line needs some room to be seen; a doubtful fix may lie very far off.
   const shown = [...track, ...(drawn.fix?.status === "ok" ? drawn.ellipse : [])];
   if (!shown.length) return;
+  byId("map").hidden = false;
+  if (!map) open(state.tiles);
   refit = () => following && map.fitBounds(shown, { padding: [36, 36], maxZoom: CLOSEST_ZOOM, animate: false });
   map.invalidateSize({ animate: false });
   const isNew = map.getZoom() === undefined;

@@ -25,7 +25,7 @@ export function drawRadioSpectrum(state) {
   for (const level of ticks(drawn.floor - 2, drawn.top - 4, 3)) {
     gridLine(context, [LEFT, y(level), width, y(level)], `${level}`, [LEFT - 5, y(level)], "right");
   }
-  const marks = ticks(low, high, width / 95);
+  const marks = ticks(low, high, width / 65);
   const digits = Math.max(0, -Math.floor(Math.log10((marks[1] - marks[0]) / 1e6) + 1e-9));
   for (const hertz of marks.filter((each) => x(each) > LEFT + 26 && x(each) < width - 26)) {
     gridLine(context, [x(hertz), 0, x(hertz), split], (hertz / 1e6).toFixed(digits), [x(hertz), split + AXIS / 2], "center");
