@@ -44,20 +44,6 @@ double lagged(const Vector& x, std::size_t lag)
     return std::norm(std::complex<double>(x.head(count).dot(x.tail(count))) / double(count));
 }
 
-// Two channels are tried, since one may be dead.
-bool looks_white(const float* const* rows, std::size_t channels, std::size_t count)
-{
-    count = std::min(count, screen_samples);
-    for (const std::size_t m : {std::size_t{0}, channels / 2}) {
-        const samples x = row_of(rows[m], count);
-        const double power = x.squaredNorm() / count;
-        for (std::size_t lag = 1; lag <= screen_lags; ++lag)
-            if (count * lagged(x, lag) > screen_threshold * power * power)
-                return false;
-    }
-    return true;
-}
-
 // Of mean zero; empty if the samples hold no noise, or are not finite.
 Eigen::VectorXcf noise_of(const float* const* rows, std::size_t channels, std::size_t count)
 {
@@ -88,6 +74,20 @@ Eigen::VectorXcf noise_of(const float* const* rows, std::size_t channels, std::s
 }
 
 } // namespace
+
+// Two channels are tried, since one may be dead.
+bool looks_white(const float* const* rows, std::size_t channels, std::size_t count)
+{
+    count = std::min(count, screen_samples);
+    for (const std::size_t m : {std::size_t{0}, channels / 2}) {
+        const samples x = row_of(rows[m], count);
+        const double power = x.squaredNorm() / count;
+        for (std::size_t lag = 1; lag <= screen_lags; ++lag)
+            if (count * lagged(x, lag) > screen_threshold * power * power)
+                return false;
+    }
+    return true;
+}
 
 double independent_share(const float* const* rows, std::size_t channels, std::size_t count)
 {

@@ -13,6 +13,9 @@ namespace gr::madoa
 
 constexpr std::size_t most_measured_samples = 8192;
 
+// A quick test on the first samples, signals included.
+bool looks_white(const float* const* rows, std::size_t channels, std::size_t count);
+
 // From above 0 to exactly 1, which it is unless the noise is plainly correlated in time.
 double independent_share(const float* const* rows, std::size_t channels, std::size_t count);
 

@@ -64,6 +64,10 @@ std::pair<double, bool> quality_of(const py::array& any)
             : py::array(
                   any[py::make_tuple(py::ellipsis(), py::slice(0, most_measured_samples, 1))]);
     const std::vector<const float*> rows = rows_of(samples);
+    // The distortion of a white signal has no direction, so it is not worth the time here.
+    if (samples.shape(1) < clipping_samples / 4 ||
+        looks_white(rows.data(), rows.size(), samples.shape(1)))
+        return {1.0, false};
     const std::size_t count = std::min(samples.shape(1), clipping_samples);
     return {independent_share(rows.data(), rows.size(), samples.shape(1)),
             clips(rows.front(), count, 0) || clips(rows[rows.size() / 2], count, 0)};
