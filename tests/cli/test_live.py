@@ -86,7 +86,9 @@ def test_a_day_in_the_field_and_its_replay(tmp_path):
     replay = live_file(tmp_path, source={"kind": "sigmf", "file": "day"})
     status, out, _ = command("live", replay, "--json")
     assert status == 0
-    assert_same([json.loads(line) for line in out.splitlines()], seen)
+    replayed = [json.loads(line) for line in out.splitlines()]
+    assert_same(replayed, seen)
+    assert replayed[0]["heading_deg"] == 10 and "location_problem" not in replayed[0]
 
 
 def test_an_estimator_that_falls_behind_never_stalls_the_radio(tmp_path):

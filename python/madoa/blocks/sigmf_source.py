@@ -44,7 +44,6 @@ class sigmf_source(gr.sync_block):
     Attributes:
         array: the madoa.Array at the first sample, or None if the recording has none.
         channels, length, sample_rate_hz: as recorded; the rate may be None.
-        has_locations: whether it says where the station was, or which way it faced.
         error: why the replay ended early, if it did.
     """
 
@@ -82,7 +81,7 @@ class sigmf_source(gr.sync_block):
         self._recording, self._repeat, self._realtime = recording, repeat, realtime
         self._all_stretches = stretches
         self._stretches, self._motions = deque(stretches), deque(recording.motions)
-        self._poses, self.has_locations = deque(recording.poses), bool(recording.poses)
+        self._poses = deque(recording.poses)
         self._capture = Capture()
         self._next = self._end = 0
         self._due_s = 0.0

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -31,17 +31,20 @@ class Navigation:
     """Takes what the live file fixes; the rest from gpsd, messages, commands or the recording.
 
     Args:
-        is_recorded: the source is a recording that holds poses.
+        recorded: the poses of the recording that is replayed. They come again with the frames.
 
     Attributes:
         history: takes reports from any thread, by `time.monotonic`.
         is_mapped: whether records carry a location, be it known at the moment or not.
     """
 
-    def __init__(self, live: LiveFile, is_recorded: bool = False) -> None:
+    def __init__(self, live: LiveFile, recorded: Sequence[Pose] = ()) -> None:
+        is_recorded = bool(recorded)
         self.history = PoseHistory(live.forward_azimuth_deg)
         self.section = live.location or LocationSection()
-        self.is_mapped = live.location is not None or is_recorded
+        self.is_mapped = live.location is not None or any(
+            pose.latitude_deg is not None for pose in recorded
+        )
         self._is_recorded, self._is_replay = is_recorded, live.source.kind == "sigmf"
         self._has_feed = bool(self.section.gpsd or self.section.zeromq)
         if self._has_feed and self._is_replay:
@@ -107,6 +110,8 @@ class Navigation:
         return fields
 
     def _with_fixed(self, pose: Pose) -> Pose:
+        if not self.is_mapped and pose.has_heading:
+            pose = replace(pose, location_problem=None)
         if not self._fixed:
             return pose
         pose = replace(pose, **self._fixed)

@@ -15,6 +15,7 @@ from ..channels.calibration import allowing_for_pilot
 from ..channels.health import health_notes
 from ..io.config.calibration_file import load_calibration
 from ..io.config.live_file import LiveFile, Part
+from ..location.pose import Pose
 from ..model.array import Array
 from .sources import open_source
 
@@ -49,6 +50,12 @@ class Receiver:
     def health(self) -> Health:
         """The calibration block's last report on the channels; empty without one."""
         return self._health.latest
+
+    @property
+    def recorded_poses(self) -> list[Pose]:
+        """Where the station was, and which way it faced, if the source is a recording of that."""
+        is_replay = self._live.source.kind == "sigmf"
+        return [pose for _, pose in self.source._recording.poses] if is_replay else []
 
     @property
     def problem(self) -> str | None:

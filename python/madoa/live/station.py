@@ -49,9 +49,7 @@ class Station:
         self._graph: Flowgraph | None = Flowgraph(live, self._from_estimator.put)
         self._last_status = self._graph.status()
         self._latest = Latest()
-        self._navigation = Navigation(
-            live, getattr(self._graph.receiver.source, "has_locations", False)
-        )
+        self._navigation = Navigation(live, self._graph.receiver.recorded_poses)
         self._page: StationContent | None = None
         self._url: str | None = None
         self._outputs: Outputs | None = None
