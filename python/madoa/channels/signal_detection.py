@@ -48,7 +48,7 @@ _OUTSIDE_SHARE = 0.005
 # What is left of a drifting DC offset lies within this many bins of the centre.
 _DC_REACH_BINS = 1
 # Unequal I and Q mirror a signal about the centre, at least this much weaker.
-_IMAGE_SHARE, _IMAGE_DISTANCE = 0.02, 0.1
+_IMAGE_SHARE, _IMAGE_DISTANCE = 0.02, 0.005
 
 
 @dataclass(frozen=True)
