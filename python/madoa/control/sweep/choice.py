@@ -14,8 +14,9 @@ from .fit import SweepResult
 from .plan import SweepPlan
 
 # The weight of the side lobes' power against the logarithm of the directions' variance, while the
-# answer is in doubt and once it is not.
-SIDE_LOBE_WEIGHTS = (8.0, 2.0)
+# answer is in doubt and once it is not. Less lets two channels end on a wrong lobe, and more costs
+# accuracy. Each further fixed antenna rules out side lobes by itself.
+SIDE_LOBE_WEIGHTS = (4.0, 0.5)
 # More fixed antennas than these few hardly change which stop is best.
 _FIXED_ANTENNAS = 4
 # A rival whose log-likelihood is this far behind is settled.
@@ -40,7 +41,7 @@ def next_place(plan: SweepPlan, result: SweepResult | None) -> np.ndarray:
 
     baselines = (positions_m[:, :1, :2] - positions_m[:, 1:, :2]) / array.wavelength_m
     is_settled = result.estimate.status == Status.OK
-    cost = SIDE_LOBE_WEIGHTS[is_settled] * _side_lobes(baselines, len(visited_m))
+    cost = SIDE_LOBE_WEIGHTS[is_settled] / len(fixed) * _side_lobes(baselines, len(visited_m))
     if len(result.estimate.azimuth_deg):
         model = _Model(array, positions_m, result)
         cost += model.unsettled_rivals()
