@@ -249,7 +249,7 @@ def scan_file(count, paths, noise=0.02):
     return "estimate", "scan.csv", "--response", "--frequency", "2997.92458MHz"
 
 
-@pytest.mark.parametrize("count", [100, 2000])
+@pytest.mark.parametrize("count", [40, 2000])
 def test_a_response_scan_with_a_near_source_and_an_echo(count):
     words = scan_file(count, [(65, 0.5, 1), (120, 1e4, 0.4)])
     record = json.loads(output_of(*words, "--json", "--plot", "scan.png"))

@@ -67,7 +67,9 @@ def _grown(optima: Optima, model: Model) -> Model:
     while model.count < (optima.count or min(problem.capacity, best.count + LOOK_AHEAD)):
         optima.count_scans(1, model)
         peak, gain = likelihood.candidates(model, blurred=True)
-        if model.count and not optima.count and gain[0] * model.dispersion < problem.source_penalty:
+        # In a scan the missing paths are the noise, so a candidate's gain understates its worth.
+        is_weak = not problem.is_scan and gain[0] * model.dispersion < problem.source_penalty
+        if model.count and not optima.count and is_weak:
             break
         start = likelihood.start(likelihood.at_prior(model), np.vstack([model.sources, peak]))
         model = likelihood.fit(start, 3, 0.5, math.inf, free)
