@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from gnuradio import madoa
 from support.captures import CENTRE_HZ, RING, noise, pulses, record, stations, steer, wide
 from support.command import failure_of
+from support.streams import until
 
 RATE_HZ = 250e3
 LISTED = [(-70e3, 200, 15), (20e3, 60, 40), (45e3, 310, 15)]
@@ -63,6 +65,29 @@ def test_a_rate_that_is_wide_for_the_array_needs_no_key():
     with madoa.Station.load("l.yaml") as station:
         found = [record["azimuth_deg"] for record in station.results()]
     np.testing.assert_allclose(found, [signals[0]] * 3, atol=0.05)
+
+
+def test_stations_in_several_bands_drive_the_antennas_into_place():
+    tones = [(40, -60e3), (85, 20e3), (120, 50e3), (150, 90e3)]
+    array = {"frequency_hz": 868e6, "unit": "wavelength", "calibrated": [0, 1, 2]}
+    scene = {
+        "array": array | {"positions": [0, 0.5, 1, 1.5, 2.2]},
+        "sample_rate_hz": RATE_HZ,
+        "sources": [{"azimuth_deg": a, "kind": "tone", "offset_hz": f} for a, f in tones],
+    }
+    live = {"source": {"kind": "simulator", "scene": scene}, "band": "auto"}
+    live["estimator"] = {"latency_s": 0.1, "backlog_s": 0.2}
+    Path("l.yaml").write_text(
+        json.dumps(live | {"actuator": {"kind": "simulated", "speed_m_s": 1}})
+    )
+    with madoa.Station.load("l.yaml") as station:
+        simulator = station._graph.receiver.source
+
+        def error_m():
+            return abs(simulator.positions_m - simulator.scene.array.positions_m).max()
+
+        assert error_m() > 0.02
+        until(lambda: error_m() < 0.003)
 
 
 def test_a_command_changes_the_bands():
