@@ -15,6 +15,10 @@ TRIAL_PHASES = 6
 UNEQUAL_SIGMAS = 4.0
 # While many sources are missing, one more explains too little to pay. So this many are tried.
 LOOK_AHEAD = 2
+# A source that is worth less than this many times its penalty is tried without.
+SPARE = 2.0
+# Sources that are less than this many beams apart are tried as one.
+SPLIT = 0.3
 
 
 def begin(optima: Optima) -> None:
@@ -39,8 +43,33 @@ def begin(optima: Optima) -> None:
         empties.insert(len(empties) - 1 if _one_waveform(problem) else 0, independent)
     for empty in empties:
         optima.descend(_grown(optima, empty))
+        _drop_spare(optima)
         if optima.explained():
             return
+
+
+def _drop_spare(optima: Optima) -> None:
+    """Until the stops' errors are fitted, further sources stand in for them. Now they can go."""
+    problem = optima.problem
+    while optima.found and not optima.count and optima.best.count > 1:
+        best, significance = optima.best, optima.significance
+        same = _same(problem, best.sources, best.sources)
+        # Neither half of a split source is significant while the other is there.
+        is_needed = (significance > SPARE * problem.source_penalty) | (same.sum(axis=1) > 1)
+        kept: list[int] = []
+        for k in np.argsort(-significance).tolist():
+            if is_needed[k] and not same[k, kept].any():
+                kept.append(k)
+        if not 0 < len(kept) < best.count:
+            return
+        if not optima.descend(problem.likelihood.start(best, best.sources[kept]), place=False):
+            return
+
+
+def _same(problem: Problem, sources: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether each source, one a row, lies well within the beam of each other."""
+    apart = kernels.unit_vectors(sources)[:, None] - kernels.unit_vectors(others)
+    return np.linalg.norm(apart, axis=-1) < SPLIT * problem.sector.beam
 
 
 def _one_waveform(problem: Problem) -> bool:
@@ -70,6 +99,13 @@ def _grown(optima: Optima, model: Model) -> Model:
         # In a scan the missing paths are the noise, so a candidate's gain understates its worth.
         is_weak = not problem.is_scan and gain[0] * model.dispersion < problem.source_penalty
         if model.count and not optima.count and is_weak:
+            break
+        if (
+            moving
+            and model.count
+            and not optima.count
+            and _same(problem, peak, model.sources).any()
+        ):
             break
         start = likelihood.start(likelihood.at_prior(model), np.vstack([model.sources, peak]))
         model = likelihood.fit(start, 3, 0.5, math.inf, free)
