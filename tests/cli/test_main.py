@@ -17,7 +17,8 @@ def test_the_version_is_that_of_the_packages(name):
 
 
 def test_an_unknown_command_lists_the_known():
-    assert "'estimate', 'simulate'" in failure_of("estimat")
+    # Python 3.12 stopped quoting the choices.
+    assert "estimate, simulate" in failure_of("estimat").replace("'", "")
 
 
 @pytest.mark.parametrize(
