@@ -17,6 +17,8 @@ constexpr double settled_scale = 0.1;
 constexpr double largest_scale_change = 3;
 // With this much model error (-15 dB), steps may end twice as far from the optimum.
 constexpr double rough_model_error = 0.03;
+// A ridge that keeps the leakage between two sources finite as they coincide.
+constexpr double closest_pair = 0.02;
 } // namespace
 
 Model Likelihood::advance(Model model, const Layout& at, const Vector& step) const
@@ -73,6 +75,19 @@ void Likelihood::hold_at_limits(const Model& model, const Layout& at, Informatio
     for (Index i = 0; i < at.correlations; ++i)
         if (all.slope(i) > 0 && all.shared(i, i) < 1e-3)
             all.hold(i);
+}
+
+// Source k's error leaks into source l through row l of the pseudo-inverse of B.
+void Likelihood::set_leakage(Model& model, const State& state) const
+{
+    const Factors& f = state.factors[state.factors.size() / 2];
+    if (model.correlation != Correlation::none || f.error_ratio == 0 || f.b.cols() < 2)
+        return;
+    ComplexMatrix gram = adjoint_product(f.u, f.u);
+    gram.diagonal() *= 1 + closest_pair;
+    const Vector gains = hermitian_inverse(gram).diagonal().real();
+    const Matrix one_way = gains * model.power.diagonal().cwiseAbs2().transpose();
+    model.leakage = model.error_variance * state.dispersion * (one_way + one_way.transpose());
 }
 
 // MacKay's re-estimate of a scale s: s^2 = (|x|^2 + s^2) / (n + s / mean), for the n parameters
@@ -138,6 +153,8 @@ double Likelihood::learn_scales(Model& model, const Layout& at, const Informatio
     const double left = std::max(dimensions - used * rank / waveforms, dimensions / 10);
     const double rms = std::sqrt(model.error_variance * state.dispersion);
     model.occam += rms / usual_model_error;
+    for (Index i = at.correlations; i < at.noise && model.leakage.size(); ++i)
+        model.occam += std::log(pivots(i) / std::sqrt(information.diagonal(i)));
     const double next = renewed(rms, 2 * energy, left, {usual_model_error, 1e-7});
     if (std::abs(std::log(next / rms)) > settled_scale / 2)
         model.error_variance = next * next / state.dispersion;
@@ -147,6 +164,8 @@ double Likelihood::learn_scales(Model& model, const Layout& at, const Informatio
 Model Likelihood::fit(Model model, int steps, double precision, double target, Free free) const
 {
     State state = valid_state(model);
+    if (model.leakage.size() == 0)
+        set_leakage(model, state);
     const Layout at = layout(model, free);
     const bool learns = free == Free::all && (model.scales.any() || model.error_variance > 0);
     if (free == Free::all)
@@ -197,6 +216,8 @@ Model Likelihood::fit(Model model, int steps, double precision, double target, F
             if (!std::isfinite(renewed.data))
                 break;
             state = std::move(renewed);
+            if (next.leakage.size())
+                set_leakage(next, state);
         }
         model = std::move(next);
         score = state.data + penalty(model, at, true);

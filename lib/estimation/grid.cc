@@ -50,39 +50,47 @@ Eigen::RowVector3d Grid::source(Index point) const
     return {angles_(n, azimuth), angles_(n, elevation), inverse_ranges_[point / angles_.rows()]};
 }
 
-void add_scan(const Eigen::MatrixXf& directions, const std::vector<float>& inverse_ranges,
-              const Matrix& positions, double frequency, const std::vector<Form>& forms,
-              const ComplexMatrix& linear, Scan& sums)
+// [Re s, Im s] times [Re r, Im r; -Im r, Re r].
+Eigen::MatrixXf real_weights(const ComplexMatrix& rows)
 {
-    // One real product serves all forms: [Re s, Im s] times [Re r, Im r; -Im r, Re r].
-    const Index antennas = positions.rows(), points = directions.rows();
-    Index width = 2 * linear.rows();
+    const Index antennas = rows.cols();
+    Eigen::MatrixXf weights(2 * antennas, 2 * rows.rows());
+    for (Index i = 0; i < rows.rows(); ++i)
+        for (Index m = 0; m < antennas; ++m) {
+            weights(m, 2 * i) = weights(antennas + m, 2 * i + 1) = rows(i, m).real();
+            weights(m, 2 * i + 1) = rows(i, m).imag();
+            weights(antennas + m, 2 * i) = -rows(i, m).imag();
+        }
+    return weights;
+}
+
+void Grid::scan(bool near, const Matrix& positions, double frequency,
+                const std::vector<Form>& forms, const ComplexMatrix& linear, Scan& sums) const
+{
+    // One real product serves all forms.
+    const Index antennas = positions.rows(), points = directions_.rows();
+    const size_t levels = near ? inverse_ranges_.size() : 1;
+    Index width = 2 * linear.rows(), column = 0;
     for (const Form& form : forms)
         width += 2 * form.rows.rows();
     Eigen::MatrixXf weights(2 * antennas, width);
-    Index column = 0;
-    const auto add_rows = [&](const ComplexMatrix& rows) {
-        for (Index i = 0; i < rows.rows(); ++i, column += 2)
-            for (Index m = 0; m < antennas; ++m) {
-                weights(m, column) = weights(antennas + m, column + 1) = rows(i, m).real();
-                weights(m, column + 1) = rows(i, m).imag();
-                weights(antennas + m, column) = -rows(i, m).imag();
-            }
-    };
-    for (const Form& form : forms)
-        add_rows(form.rows);
-    add_rows(linear);
+    for (const Form& form : forms) {
+        weights.middleCols(column, 2 * form.rows.rows()) = real_weights(form.rows);
+        column += 2 * form.rows.rows();
+    }
+    if (linear.size())
+        weights.rightCols(2) = real_weights(linear);
     if (sums.size() == 0)
-        sums.setZero(points * inverse_ranges.size(), forms.size() + 2 * linear.rows());
+        sums.setZero(points * levels, forms.size() + 2 * linear.rows());
 
     // A chunk's waves stay in the first or second cache.
     const Index chunk = antennas > 128 ? 32 : 192;
     const Eigen::MatrixXf places = positions.cast<float>();
     Eigen::MatrixXf parts, outputs;
-    for (size_t level = 0; level < inverse_ranges.size(); ++level)
+    for (size_t level = 0; level < levels; ++level)
         for (Index first = 0; first < points; first += chunk) {
             const Index count = std::min(chunk, points - first);
-            waves(places, directions.middleRows(first, count), inverse_ranges[level], frequency,
+            waves(places, directions_.middleRows(first, count), inverse_ranges_[level], frequency,
                   parts);
             outputs.noalias() = parts * weights;
             auto values = sums.middleRows(level * points + first, count);
@@ -97,13 +105,6 @@ void add_scan(const Eigen::MatrixXf& directions, const std::vector<float>& inver
             }
             values.rightCols(width - column) += outputs.rightCols(width - column).array();
         }
-}
-
-void Grid::scan(bool near, const Matrix& positions, double frequency,
-                const std::vector<Form>& forms, const ComplexMatrix& linear, Scan& sums) const
-{
-    add_scan(directions_, near ? inverse_ranges_ : std::vector<float>{0}, positions, frequency,
-             forms, linear, sums);
 }
 
 std::vector<Index> Grid::peaks(const Eigen::ArrayXf& values, Index count) const

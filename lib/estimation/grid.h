@@ -20,10 +20,8 @@ struct Form {
 /// then the real and imaginary part of a linear function of the wave.
 using Scan = Eigen::ArrayXXf;
 
-/// Adds to `sums` the forms, and `linear` s if that row is not empty, at these unit vectors.
-void add_scan(const Eigen::MatrixXf& directions, const std::vector<float>& inverse_ranges,
-              const Matrix& positions, double frequency, const std::vector<Form>& forms,
-              const ComplexMatrix& linear, Scan& sums);
+/// The real matrix by which a row of `waves` gives the real and imaginary part of each of rows s.
+Eigen::MatrixXf real_weights(const ComplexMatrix& rows);
 
 /// The directions searched: a sector's limits, and points that sample it finer than a beam.
 class Grid
@@ -46,8 +44,8 @@ public:
     /// Whether an angle stands at a limit that a change of this sign would cross.
     bool blocked(Index axis, double angle, double change) const;
 
-    /// add_scan over the grid, far away or at all ranges. Single precision: peaks are refined
-    /// later.
+    /// Adds to `sums` the forms, and `linear` s if that row is not empty, far away or at all
+    /// ranges. Single precision: peaks are refined later.
     void scan(bool near, const Matrix& positions, double frequency, const std::vector<Form>& forms,
               const ComplexMatrix& linear, Scan& sums) const;
     /// Up to count local maxima, highest first.

@@ -20,7 +20,7 @@ Layout::Layout(const Response& response, const Model& model, const Prior& prior,
         return model.scales(group) > 0 ||
                (free == Free::all_terms && response.scale_priors()[group].mean > 0);
     };
-    correlations = take(model.correlation == Correlation::full ? sources * (sources - 1) : 0);
+    correlations = take(model.fits_correlations() ? sources * (sources - 1) : 0);
     noise = take(1);
     levels = take(model.unequal_levels && free != Free::sources ? response.channels() : 0);
     amplitudes = take(moves ? 2 * (sources - waveforms) : 0);

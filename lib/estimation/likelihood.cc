@@ -135,6 +135,13 @@ double Likelihood::penalty(const Model& model, const Layout& at, bool limits,
             information->diagonal(i) += precision;
         }
     };
+    for (Index k = 0, i = at.correlations; k < model.leakage.rows(); ++k)
+        for (Index l = 0; l < k; ++l, i += 2) {
+            const double unit = std::sqrt(model.power(k, k).real() * model.power(l, l).real());
+            const double precision = 2 * unit * unit / model.leakage(k, l);
+            add(i, model.power(k, l).real() / unit, precision);
+            add(i + 1, model.power(k, l).imag() / unit, precision);
+        }
     for (Index i = at.levels; i < at.amplitudes; ++i)
         add(i, x(i), level_precision);
     for (Index n = 0; n < prior_->centre.size(); ++n) {
@@ -180,7 +187,7 @@ Information Likelihood::linearize(const Model& model, const Layout& at, const St
         all.diagonal(i) = 12 / std::pow(grid_->width((i - at.angles) / at.sources), 2);
 
     Block block;
-    block.correlations = model.correlation == Correlation::full;
+    block.correlations = model.fits_correlations();
     block.levels = at.amplitudes > at.levels;
     Derivatives derivatives;
     std::vector<Index> column;

@@ -109,6 +109,7 @@ private:
     Information linearize(const Model& model, const Layout& at, const State& state) const;
     Elimination posterior(const Model& model, const Layout& at, const State& state) const;
 
+    void set_leakage(Model& model, const State& state) const;
     Model advance(Model model, const Layout& at, const Vector& step) const;
     void hold_at_limits(const Model& model, const Layout& at, Information& information) const;
     double learn_scales(Model& model, const Layout& at, const Information& information,

@@ -12,7 +12,7 @@ namespace gr::madoa::estimator
 /// With model error, the response is B + E, with Gaussian entries in E. What leaks out of B's span
 /// is then E times the waveforms, so E is the coefficient of a Bayesian linear regression on the
 /// waveforms' estimates, and is integrated out in closed form. E's part within the span looks like
-/// correlation between the sources, and is left to S.
+/// correlation between the sources, and is left to S and its prior.
 struct Factors {
     ComplexMatrix b, power;
     double noise = 1;

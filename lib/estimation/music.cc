@@ -108,20 +108,6 @@ Matrix music_peaks(const Grid& grid, const Matrix& positions, const ComplexMatri
     return found;
 }
 
-Vector null_spectrum(const Matrix& positions, const ComplexMatrix& rows, const Matrix& directions,
-                     const std::vector<float>& inverse_ranges)
-{
-    if (positions.cols() != 3 || rows.cols() != positions.rows() || directions.cols() != 3 ||
-        inverse_ranges.empty())
-        throw std::invalid_argument("the subspace, positions and directions do not match");
-    Scan null;
-    add_scan(directions.cast<float>(), inverse_ranges, positions, 1, {{rows}}, {}, null);
-    return null.reshaped(directions.rows(), inverse_ranges.size())
-        .rowwise()
-        .minCoeff()
-        .cast<double>();
-}
-
 Matrix phase_offsets(const Matrix& positions, const ComplexMatrix& completion, const Matrix& angles)
 {
     const Index channels = positions.rows();

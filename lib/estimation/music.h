@@ -10,10 +10,6 @@ namespace gr::madoa::estimator
 Matrix music_peaks(const Grid& grid, const Matrix& positions, const ComplexMatrix& rows,
                    Index count);
 
-/// |rows s|^2 for the wave s from each unit vector, at whichever of these ranges makes it least.
-Vector null_spectrum(const Matrix& positions, const ComplexMatrix& rows, const Matrix& directions,
-                     const std::vector<float>& inverse_ranges);
-
 /// Stage 2 of Algorithm 1. completion * a is the steering vector that the noise subspace implies
 /// for the nominal a; each antenna's phase against a is fitted by least squares over the sources,
 /// as the shortest (x, y) where they leave it open. Returns M x 3, with zeros in the last column.

@@ -160,6 +160,7 @@ Model Likelihood::start(Model model, const Matrix& sources) const
     if (model.scales(ranges) == 0)
         model.sources.col(inverse_range).setZero();
     model.changes.setZero(measurements_.size(), model.waveforms() + 1);
+    model.leakage.resize(0, 0);
     if (model.correlation == Correlation::echoes && sources.rows())
         start_echoes(model);
     if (measurements_.size() == 1 && model.waveforms() < measurements_[0].antennas())
@@ -217,7 +218,7 @@ void Likelihood::place_in(Model& model, Index placement, const std::vector<Index
     ComplexMatrix trusted = waves(at.positions, model.sources, at.frequency);
     for (Index m = 0; m < trusted.rows(); ++m)
         if (at.slots(m) >= 0)
-            trusted.row(m) *= std::polar(1.0, model.offsets(at.slots(m), 2));
+            trusted.row(m) *= phasor(model.offsets(at.slots(m), 2));
     for (const Index m : antennas)
         trusted.row(m).setZero();
 
@@ -248,11 +249,11 @@ void Likelihood::place_in(Model& model, Index placement, const std::vector<Index
             const Wave wave(p, u.row(k), c, at.frequency);
             const Eigen::Vector3d slope = 2 * wave.by_q().imag() * (c * p - u.row(k).transpose());
             for (Index y = 0; y < across; ++y)
-                rows(y, k) = std::polar(1.0, places[1][y] * slope.y());
+                rows(y, k) = phasor(places[1][y] * slope.y());
             const Complex value = wave.value();
             for (Index x = places[0].size() - 1; x >= 0; --x)
                 rows.col(k).segment(x * across, across) =
-                    rows.col(k).head(across) * (value * std::polar(1.0, places[0][x] * slope.x()));
+                    rows.col(k).head(across) * (value * phasor(places[0][x] * slope.x()));
         }
         const auto quadratic = [&](const ComplexMatrix& form) -> Vector {
             return product(rows, form).cwiseProduct(rows.conjugate()).real().rowwise().sum();
@@ -263,7 +264,7 @@ void Likelihood::place_in(Model& model, Index placement, const std::vector<Index
         double least = INFINITY;
         Index best = 0;
         for (const double phase : places[2]) {
-            const Complex turn = std::polar(1.0, phase);
+            const Complex turn = phasor(phase);
             for (Index n = 0; n < count; ++n) {
                 const double variance = noise * (1 + std::max(spread(n), 0.0));
                 const double miss = r(m, m).real() - 2 * (turn * match(n, 0)).real() + predicted(n);
@@ -280,7 +281,7 @@ void Likelihood::place_in(Model& model, Index placement, const std::vector<Index
                 }
             }
         }
-        trusted.row(m) = rows.row(best) * std::polar(1.0, model.offsets(slot, 2));
+        trusted.row(m) = rows.row(best) * phasor(model.offsets(slot, 2));
     }
 }
 

@@ -15,7 +15,7 @@ namespace
 constexpr double largest_scale = 4, scale_step = 2.5, least_effect = 0.2;
 constexpr int most_scales = 16;
 
-Eigen::RowVector3d support_of(const Matrix& information, const Vector& score, double usual)
+Eigen::RowVector4d support_of(const Matrix& information, const Vector& score, double usual)
 {
     double best = -INFINITY, best_scale = 0, total = 0, squares = 0;
     std::vector<std::pair<double, double>> tried;
@@ -42,7 +42,9 @@ Eigen::RowVector3d support_of(const Matrix& information, const Vector& score, do
         total += probability;
         squares += probability * each * each;
     }
-    return {best, best_scale, std::sqrt(squares / total)};
+    const double odds = std::exp(std::min(best, 100.0)) * total * std::log(scale_step) / usual;
+    const double plausible = std::sqrt(squares / total);
+    return {best, best_scale, plausible, plausible * std::sqrt(odds / (1 + odds))};
 }
 
 } // namespace
@@ -69,7 +71,7 @@ std::pair<std::vector<Index>, Matrix> TermEvidence::precision(const Vector& scal
 
 Matrix TermEvidence::support(const Vector& scales) const
 {
-    Matrix result = Matrix::Zero(priors.size(), 3);
+    Matrix result = Matrix::Zero(priors.size(), 4);
     std::vector<Index> free;
     Cholesky others;
     bool all_others = false;

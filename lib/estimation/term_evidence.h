@@ -19,8 +19,8 @@ struct TermEvidence {
     std::vector<ScalePrior> priors;
 
     /// One row for each group, with the others at these scales: the log of the Bayes factor for
-    /// having it, the scale at which that is greatest, and the RMS of the scales that remain
-    /// plausible.
+    /// having it; the scale at which that is greatest; the posterior RMS of its scale if it is
+    /// there; and the same if it is as likely to be absent as present beforehand.
     Matrix support(const Vector& scales) const;
     /// The mean and covariance of the position errors, with the groups at these scales.
     std::pair<Vector, Matrix> offsets(const Vector& scales) const;

@@ -62,6 +62,14 @@ ComplexMatrix hermitian_inverse(const ComplexMatrix& h);
 /// Adds weight * j^T j to the lower triangle of sum.
 void add_gram(const Matrix& j, double weight, Eigen::Ref<Matrix> sum);
 
+/// exp(j angle). The compiler does not always join a sine and a cosine into one call.
+inline Complex phasor(double angle)
+{
+    double sine, cosine;
+    __builtin_sincos(angle, &sine, &cosine);
+    return {cosine, sine};
+}
+
 /// Re tr(a^H b).
 inline double inner(const ComplexMatrix& a, const ComplexMatrix& b)
 {

@@ -15,24 +15,43 @@ namespace
 // Antennas are never closer than their own thickness, about a twentieth of a wavelength.
 constexpr double least_distance = 0.3;
 
-// Gauss-Jordan elimination on columns, with partial pivoting.
+// Gauss-Jordan elimination on columns, with partial pivoting. Real and imaginary parts are kept
+// apart, so that the inner loop is plain multiply-adds.
 ComplexMatrix general_inverse(const ComplexMatrix& matrix)
 {
-    const Index size = matrix.rows();
-    ComplexMatrix both(2 * size, size);
-    both << matrix, ComplexMatrix::Identity(size, size);
+    const Index size = matrix.rows(), height = 2 * size;
+    Matrix re(height, size), im(height, size);
+    re << matrix.real(), Matrix::Identity(size, size);
+    im << matrix.imag(), Matrix::Zero(size, size);
     for (Index k = 0; k < size; ++k) {
-        Index pivot;
-        both.row(k).tail(size - k).cwiseAbs2().maxCoeff(&pivot);
-        if (pivot)
-            both.col(k).swap(both.col(k + pivot));
-        const Index rest = 2 * size - k;
-        both.col(k).tail(rest) *= 1.0 / both(k, k);
-        for (Index n = 0; n < size; ++n)
-            if (const Complex factor = both(k, n); n != k)
-                both.col(n).tail(rest) -= factor * both.col(k).tail(rest);
+        Index pivot = k;
+        for (Index n = k + 1; n < size; ++n)
+            if (std::abs(re(k, n)) + std::abs(im(k, n)) >
+                std::abs(re(k, pivot)) + std::abs(im(k, pivot)))
+                pivot = n;
+        if (pivot != k) {
+            re.col(k).swap(re.col(pivot));
+            im.col(k).swap(im.col(pivot));
+        }
+        const Complex over = 1.0 / Complex(re(k, k), im(k, k));
+        const double *x = &re(0, k), *y = &im(0, k);
+        for (Index n = 0; n < size; ++n) {
+            const Complex f = Complex(re(k, n), im(k, n)) * over;
+            double *u = &re(0, n), *v = &im(0, n);
+#pragma GCC ivdep
+            for (Index i = n == k ? height : k - k % 4; i < height; ++i) {
+                u[i] -= f.real() * x[i] - f.imag() * y[i];
+                v[i] -= f.real() * y[i] + f.imag() * x[i];
+            }
+        }
     }
-    return both.bottomRows(size);
+    ComplexMatrix inverse(size, size);
+    for (Index n = 0; n < size; ++n) {
+        const Complex over = 1.0 / Complex(re(n, n), im(n, n));
+        for (Index m = 0; m < size; ++m)
+            inverse(m, n) = Complex(re(size + m, n), im(size + m, n)) * over;
+    }
+    return inverse;
 }
 
 class MutualCoupling : public Term
@@ -48,13 +67,14 @@ public:
         // G = c1 g1 + c2 g2, and `slope` is dG/dd over d.
         ComplexMatrix g1 = ComplexMatrix::Zero(antennas, antennas), g2 = g1, slope = g1;
         const double f = at.frequency;
+        const Eigen::Matrix3Xd places = at.positions.transpose();
         for (Index m = 0; m < antennas; ++m)
             for (Index n = 0; n < m; ++n) {
-                const double apart = f * (at.positions.row(m) - at.positions.row(n)).norm();
+                const double apart = f * (places.col(m) - places.col(n)).norm();
                 const double kd = std::max(apart, least_distance), over = 1 / kd;
-                const Complex one = g1(m, n) = g1(n, m) = std::polar(over, -kd);
+                const Complex one = g1(m, n) = g1(n, m) = over * phasor(-kd);
                 const Complex two = g2(m, n) = g2(n, m) = one * over;
-                if (apart > least_distance)
+                if (d && apart > least_distance)
                     slope(m, n) = slope(n, m) =
                         -f * f * over * (c1 * one * (over + j) + c2 * two * (2 * over + j));
             }

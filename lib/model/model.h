@@ -45,6 +45,9 @@ struct Model {
     Matrix changes;
     /// The variance of E's entries, over `dispersion`; zero if E is left out.
     double error_variance = 0;
+    /// E's part within the span of B makes independent sources look correlated. Then the entries
+    /// of S off its diagonal are fitted too, with these prior variances; otherwise this is empty.
+    Matrix leakage;
 
     double score = INFINITY; ///< minus the log posterior, up to a constant
     double occam = 0;        ///< what integrating over the groups' parameters adds to the score
@@ -52,6 +55,7 @@ struct Model {
     double error_share = 0;  ///< E's part in the variance of the measured response, from 0 to 1
     int iterations = 0;
 
+    bool fits_correlations() const { return correlation == Correlation::full || leakage.size(); }
     Index waveforms() const
     {
         return correlation == Correlation::echoes ? std::min<Index>(sources.rows(), 1)

@@ -32,7 +32,7 @@ public:
     {
     }
 
-    Complex value() const { return std::polar(1 / ratio_, -f_ * path_); }
+    Complex value() const { return phasor(-f_ * path_) * (1 / ratio_); }
     /// The derivative of the value's logarithm by q, through which position and direction act.
     Complex by_q() const { return logarithmic(1, c_); }
     /// The same by the inverse range.

@@ -21,13 +21,6 @@ def channel_gain(channels: ArrayLike, /) -> Term: ...
 def music_peaks(
     grid: Grid, positions: np.ndarray, rows: np.ndarray, count: int, /
 ) -> np.ndarray: ...
-def null_spectrum(
-    positions: np.ndarray,
-    rows: np.ndarray,
-    directions: np.ndarray,
-    inverse_ranges: Sequence[float],
-    /,
-) -> np.ndarray: ...
 def phase_offsets(
     positions: np.ndarray, completion: np.ndarray, angles: np.ndarray, /
 ) -> np.ndarray: ...
@@ -97,6 +90,7 @@ class Model:
     unequal_levels: bool
     log_levels: np.ndarray
     error_variance: float
+    leakage: np.ndarray
     score: float
     occam: float
     dispersion: float
@@ -119,6 +113,17 @@ class Grid:
         inverse_ranges: Sequence[float],
         /,
     ) -> None: ...
+
+class Spectrum:
+    def __init__(
+        self,
+        positions: np.ndarray,
+        phases: np.ndarray,
+        directions: np.ndarray,
+        inverse_ranges: Sequence[float],
+        /,
+    ) -> None: ...
+    def level_db(self, covariance: np.ndarray, sources: int, /) -> np.ndarray: ...
 
 class Covariance:
     size: float

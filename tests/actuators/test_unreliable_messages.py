@@ -76,7 +76,7 @@ def hazard(seed, frames=700):
             goal_m[MOVABLE] += random.uniform([0.1, -0.6], [0.5, 0.6], (5, 2))
             with suppress(ValueError):
                 policy.set_layout(goal_m)
-        if policy.standing.state == "halted":
+        if policy.state.state == "halted":
             policy.reset()
             loop.supervisor.arm()
         assert np.abs(loop.rig.commanded_m).max() <= TRAVEL_M + 1e-9

@@ -97,7 +97,7 @@ def test_a_move_that_never_settles_halts_the_policy():
     loop.deliver = lambda motion: motion.state == "settled" or loop.policy.on_motion(motion)
     loop.run(200)
     assert len(loop.corrections) == 1
-    assert loop.policy.standing.state == "halted"
+    assert loop.policy.state.state == "halted"
     del loop.deliver
     loop.supervisor.arm()
     loop.policy.reset()
@@ -108,7 +108,7 @@ def test_a_missing_motion_connection_is_named():
     loop = Loop(timeout_s=5)
     loop.deliver = lambda motion: None
     assert len(loop.run(200).corrections) == 1
-    assert "connect the actuator's motion port" in loop.policy.standing.reason
+    assert "connect the actuator's motion port" in loop.policy.state.reason
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -117,7 +117,7 @@ def test_the_loop_converges_and_then_rests(seed):
     moves = len(loop.corrections)
     assert np.abs(loop.error_m).max() < 0.008
     assert len(loop.run(200).corrections) == moves
-    assert loop.policy.standing.state == "watching"
+    assert loop.policy.state.state == "watching"
 
 
 def test_a_rail_is_corrected_in_x_alone():
@@ -138,7 +138,7 @@ def test_a_coarse_motor_does_not_hunt():
 def test_an_axis_stops_at_its_travel_and_says_so():
     loop = Loop(error_m=errors(a9=(0, 0.2)), travel_m=0.1).run(300)
     assert loop.rig.commanded_m[9, 1] == pytest.approx(-0.1, abs=0.002)
-    assert (loop.policy.standing.state, loop.policy.standing.antenna) == ("blocked", 9)
+    assert (loop.policy.state.state, loop.policy.state.antenna) == ("blocked", 9)
 
 
 def reverse(move_m):
@@ -160,7 +160,7 @@ def swap_antennas(move_m):
 @pytest.mark.parametrize("wiring", [reverse, swap_axes, swap_antennas])
 def test_bad_wiring_halts_within_three_moves_and_names_the_antenna(wiring, seed):
     loop = Loop(seed, wiring=wiring).run(400)
-    standing = loop.policy.standing
+    standing = loop.policy.state
     assert standing.state == "halted"
     assert standing.antenna in ((9, 11) if wiring is swap_antennas else (9,))
     assert f"antenna {standing.antenna} " in standing.reason
@@ -169,7 +169,7 @@ def test_bad_wiring_halts_within_three_moves_and_names_the_antenna(wiring, seed)
 
 def test_a_dead_motor_is_not_driven_for_ever():
     loop = Loop(error_m=errors(a10=(0.1, 0)), wiring=lambda move_m: 0 * move_m).run(300)
-    assert "antenna 10 has not followed 3 moves in x" in loop.policy.standing.reason
+    assert "antenna 10 has not followed 3 moves in x" in loop.policy.state.reason
 
 
 def test_a_knock_during_a_move_is_not_taken_for_bad_wiring():

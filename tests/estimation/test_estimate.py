@@ -48,7 +48,7 @@ def test_fit_is_near_one_until_the_model_is_wrong(rng):
     frames = [frame_of(array, errors_for(array, rng), AZIMUTHS, rng) for _ in range(20)]
     fits = [madoa.estimate(R, array, 100, 4).fit for R in frames]
     assert np.mean(fits) == pytest.approx(1, abs=0.1)
-    assert madoa.estimate(frames[0], array, 100, 3).fit > 3
+    assert madoa.estimate(frames[0], array, 100, 4, azimuth_deg=(60, 150)).fit > 3
 
 
 def test_one_source_fixes_each_antenna_along_its_bearing_only(rng):

@@ -111,6 +111,8 @@ class Sweep:
             offsets @ offsets + levels @ levels
         ) / 8
         total += ((np.maximum(np.abs(offsets) / 12**0.5 - 1, 0) / 0.15) ** 2).sum() / 2
+        if model.leakage.size:
+            total += np.tril(np.abs(model.power) ** 2 / model.leakage, -1).sum()
         for stop, R in enumerate(self.covariances):
             a, R = self.response(x, stop), R / np.exp(levels[:, None] + levels)
             C = self.covariance(x, stop, model) / np.exp(levels[:, None] + levels)
@@ -195,19 +197,22 @@ def test_echoes_of_one_waveform(kernels):
     found = likelihood.candidates(two)[0]
     model = likelihood.fit(likelihood.start(two, np.vstack([two.sources, found])))
     assert model.sources[:, 0] == pytest.approx(sweep.sources[:, 0], abs=0.05)
-    assert likelihood.snr(model) == pytest.approx(9 * 0.25 ** np.arange(3), rel=0.4)
+    amplitudes = np.sqrt(likelihood.snr(model)) / 3
+    assert amplitudes == pytest.approx([1, 0.5, 0.25], abs=0.15)
 
 
 @pytest.mark.parametrize("inverse_range", [0, 0.01])
 def test_the_spectrum_in_single_precision(kernels, inverse_range):
     rng = np.random.default_rng(0)
-    positions, rows = rng.uniform(-40, 40, (7, 3)), noise(rng, 3, 7)
+    positions, phases = rng.uniform(-40, 40, (7, 3)), rng.uniform(-1, 1, 7)
+    R = plain_covariance(noise(rng, 7, 2) @ noise(rng, 2, 99) + 3 * noise(rng, 7, 99))
     directions = kernels.unit_vectors(rng.uniform(-3, 3, (300, 2)))
     far = max(inverse_range, 1e-8)
     ratio = np.linalg.norm(positions[:, None] * far - directions, axis=-1)
-    expected = (np.abs(rows @ (np.exp(-1j * (ratio - 1) / far) / ratio)) ** 2).sum(axis=0)
-    found = kernels.null_spectrum(positions, rows, directions, [inverse_range])
-    assert found == pytest.approx(expected, rel=1e-3)
+    waves = np.exp(1j * (phases[:, None] - (ratio - 1) / far)) / ratio
+    null = (np.abs(oracle.noise_subspace(R, 2).conj().T @ waves) ** 2).sum(axis=0)
+    found = kernels.Spectrum(positions, phases, directions, [inverse_range]).level_db(R, 2)
+    assert found == pytest.approx(10 * np.log10(null.min() / null), abs=0.01)
 
 
 def test_the_mean_covariance_tells_a_turn_from_a_change_of_power(kernels):

@@ -33,9 +33,10 @@ def test_a_loaded_tracker_carries_on(tmp_path, more, frames):
     assert (np.abs(theirs.position_error_m - ours.position_error_m) <= ours.position_std_m).all()
 
 
-def test_format_1_opens():
-    """The sample tracked an antenna at (0.1, -0.05) from nominal for 50 frames."""
-    tracker = madoa.Tracker.load(SAMPLE)
+@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE.with_name("tracker-2.json")])
+def test_each_format_opens(sample):
+    """Each sample tracked an antenna at (0.1, -0.05) from nominal for 50 frames."""
+    tracker = madoa.Tracker.load(sample)
     assert tracker.array.calibrated == (0, 1, 2)
     e = tracker.update(np.zeros((4, 4)), 100)
     assert e.position_error_m[3] == pytest.approx([0.1, -0.05], abs=0.005)
@@ -83,7 +84,7 @@ def test_every_cut_of_a_state_is_refused(tmp_path):
 
 
 @seeded
-@given(data=damaged(SAMPLE.read_bytes()))
+@given(data=damaged(SAMPLE.read_bytes()) | damaged(SAMPLE.with_name("tracker-2.json").read_bytes()))
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_state_damaged_at_random_loads_or_is_refused_by_name(tmp_path, data):
     (tmp_path / "state.json").write_bytes(data)

@@ -3,6 +3,7 @@
 #include "estimation/covariance.h"
 #include "estimation/likelihood.h"
 #include "estimation/music.h"
+#include "estimation/spectrum.h"
 #include "tracking/mean_covariance.h"
 
 #include <pybind11/eigen.h>
@@ -65,9 +66,12 @@ Model with_correlation(Model model, Correlation correlation)
         model.power.resize(0, 0);
         model.changes.setZero(model.changes.rows(), 1);
     }
+    if (correlation != model.correlation) {
+        model.leakage.resize(0, 0);
+        if (correlation == Correlation::none)
+            model.power = ComplexMatrix(model.power.diagonal().asDiagonal());
+    }
     model.correlation = correlation;
-    if (correlation == Correlation::none)
-        model.power = ComplexMatrix(model.power.diagonal().asDiagonal());
     return model;
 }
 
@@ -81,6 +85,10 @@ Model with_unequal_levels(Model model, bool unequal)
 
 Model with_error_variance(Model model, double variance)
 {
+    if (variance == 0 && model.leakage.size()) {
+        model.leakage.resize(0, 0);
+        model.power = ComplexMatrix(model.power.diagonal().asDiagonal());
+    }
     model.error_variance = variance;
     return model;
 }
@@ -151,6 +159,7 @@ void bind_model(py::module_& module)
         .def_readonly("unequal_levels", &Model::unequal_levels)
         .def_readonly("log_levels", &Model::log_levels)
         .def_readonly("error_variance", &Model::error_variance)
+        .def_readonly("leakage", &Model::leakage)
         .def_readonly("score", &Model::score)
         .def_readonly("occam", &Model::occam)
         .def_readonly("dispersion", &Model::dispersion)
@@ -170,7 +179,9 @@ PYBIND11_MODULE(MADOA_MODULE, module)
     py::class_<Grid, std::shared_ptr<Grid>>(module, "Grid", local)
         .def(py::init<Matrix, Eigen::MatrixXi, Matrix, double, std::vector<float>>());
     module.def("music_peaks", music_peaks, unlocked);
-    module.def("null_spectrum", null_spectrum, unlocked);
+    py::class_<Spectrum>(module, "Spectrum", local)
+        .def(py::init<Matrix, Vector, Matrix, std::vector<float>>(), unlocked)
+        .def("level_db", &Spectrum::level_db);
     module.def("phase_offsets", phase_offsets);
 
     py::class_<Covariance>(module, "Covariance", local)

@@ -70,7 +70,7 @@ class ape_publisher(gr.basic_block):
         )
         self._lock = threading.RLock()
         self._timer: threading.Timer | None = None
-        self._state = self._policy.standing
+        self._state = self._policy.state
         self._last_message: Any = None
         self._evidence: Evidence | None = None
         self._ignored = ThrottledLog(self)
@@ -170,7 +170,7 @@ class ape_publisher(gr.basic_block):
 
     def _announce(self) -> None:
         """Send the policy's state if it has changed."""
-        state = self._policy.standing
+        state = self._policy.state
         if state is not self._state and state != self._state:
             self._state = state
             if state.reason:

@@ -140,12 +140,12 @@ class Policy:
         return self._actuator.epoch if self._actuator else 0
 
     @property
-    def standing(self) -> PolicyState:
+    def state(self) -> PolicyState:
         if self._halt:
             return self._halt
-        if self._state == FAULT:
+        if self._motion_state == FAULT:
             return PolicyState("halted", "the actuator has a fault; arm it again")
-        if self._state == MOVING:
+        if self._motion_state == MOVING:
             return PolicyState("moving")
         return self._blocked or self._holding or _WATCHING
 
@@ -154,7 +154,7 @@ class Policy:
         self.on_time(now_s)
         self._check_epoch(evidence.epoch, now_s)
         previous, self._offset = self._offset, evidence.sample_offset
-        busy = self._halt or self._deadline_s is not None or self._state in (MOVING, FAULT)
+        busy = self._halt or self._deadline_s is not None or self._motion_state in (MOVING, FAULT)
         if busy or evidence.epoch != self.epoch or evidence.sample_offset == previous:
             return None
         if evidence.sample_offset < previous or evidence.status == Status.AMBIGUOUS:
@@ -213,13 +213,13 @@ class Policy:
 
     def on_time(self, now_s: float) -> None:
         """Give up on a move that is overdue."""
-        if self._deadline_s is None and self._state == MOVING and not self._halt:
+        if self._deadline_s is None and self._motion_state == MOVING and not self._halt:
             self._deadline_s = now_s + self.timeout_s
         if self._deadline_s is None or now_s < self._deadline_s:
             return
         self._deadline_s = None
         # If the actuator never began, planning again is safe: it makes one move in each epoch.
-        if self._state == MOVING:
+        if self._motion_state == MOVING:
             self._halt = PolicyState(
                 "halted",
                 f"a move did not end within {self.timeout_s:g} s; check the actuator, or raise "
@@ -266,11 +266,15 @@ class Policy:
         self._goal_m = goal_m
 
     @property
-    def _state(self) -> str | None:
+    def _motion_state(self) -> str | None:
         return self._actuator.state if self._actuator else None
 
     def _check_epoch(self, epoch: int, now_s: float) -> None:
-        if epoch == self.epoch or self._apart_since_s is None or self._state in (MOVING, FAULT):
+        if (
+            epoch == self.epoch
+            or self._apart_since_s is None
+            or self._motion_state in (MOVING, FAULT)
+        ):
             self._apart_since_s = None if epoch == self.epoch else now_s
         elif now_s - self._apart_since_s > self.timeout_s and not self._halt:
             self._halt = PolicyState(

@@ -65,7 +65,7 @@ def estimate(
         if solution := likeliest(problem, sources):
             positions, model = Positions.found(problem, solution), solution.model
             fit = problem.fit(model)
-            return report(problem, solution, positions, fit, model.iterations, counted=not sources)
+            return report(problem, solution, positions, fit, model.iterations, asked=sources)
     elif not problem.silent():
         count = sources or max(frame.eigenvalue_count(), 1)
         if method == "ao":
@@ -80,7 +80,11 @@ def likeliest(
     """The global search, and how far its answer can be trusted; None if there is no signal."""
     if problem.silent():
         return None
-    search = Search(problem, sources and min(sources, problem.capacity))
+    count = sources and min(sources, problem.capacity)
+    if count and not problem.is_sweep and count < problem.waveforms and problem.frame.has_gap():
+        # Sources that are left out would pull the others aside, so all are fitted.
+        count = problem.waveforms
+    search = Search(problem, count)
     search.run(seeds)
     solution = assess(search)
     if solution and solution.model.count < (sources or 0):

@@ -13,6 +13,10 @@ from ..model.native import kernels
 
 # A channel with at most this share of the strongest one's power is silent.
 SILENT_SHARE = 1e-12
+# The squared coherence (-20 dB) that leakage between two channels may give noise alone.
+CROSSTALK = 0.01
+# No ripple of real noise, nor any diffuse background, steps up by this factor.
+EIGENVALUE_GAP = 3.0
 
 
 class BadCovariance(ValueError):
@@ -25,7 +29,10 @@ class Frame:
     Attributes:
         live: the channels that carry a signal. Fewer than two leave nothing to estimate.
         dead: the others.
+        clips: whether `madoa.covariance` saw the samples clip.
     """
+
+    clips = False
 
     def __init__(
         self, covariance: ArrayLike, channels: int, snapshots: float, find_dead: bool = True
@@ -36,6 +43,7 @@ class Frame:
         # madoa.covariance says so where it finds fewer independent snapshots than samples.
         if independent := getattr(covariance, "snapshots", None):
             self.snapshots = max(min(self.snapshots, independent), 1.0)
+        self.clips = bool(getattr(covariance, "clips", False))
         self.live = tuple(range(channels)) if self._covariance.size else ()
         if self.live and self._covariance.weakest <= SILENT_SHARE:
             self._keep(self.matrix.diagonal().real > SILENT_SHARE * self.matrix.real.max())
@@ -102,7 +110,8 @@ class Frame:
         """Whether the channels share far more than noise or crosstalk could make them."""
         count = len(self.live)
         chance = 2 * count**2 / self.snapshots
-        return self.snapshots >= 2 * count and self.dependence > 1 + chance
+        crosstalk = min(CROSSTALK * count * (count - 1) / 2, 1)
+        return self.snapshots >= 2 * count and self.dependence > crosstalk + chance
 
     @cached_property
     def unequal_powers(self) -> bool:
@@ -156,6 +165,11 @@ class Frame:
         if self.snapshots < len(self.live) + 2:
             return 1
         return int(self._lengths(self.eigen[0]).argmin())
+
+    def has_gap(self) -> bool:
+        """Whether the counted eigenvalues stand well clear of the rest."""
+        values, noise = self.eigen[0], len(self.live) - self.eigenvalue_count()
+        return noise < len(values) and values[noise] > EIGENVALUE_GAP * values[noise - 1]
 
     def _lengths(self, eigenvalues: np.ndarray) -> np.ndarray:
         """The description length with no source, one source, and so on."""

@@ -121,7 +121,7 @@ def fit_joint(
     best = solution.model
     positions = Positions.of(model, best.offsets, solution.offset_covariance, None, True)
     fit = problem.fit(best)
-    estimate = report(problem, solution, positions, fit, best.iterations, counted=not sources)
+    estimate = report(problem, solution, positions, fit, best.iterations, asked=sources)
     return JointFit(estimate, model, problem, solution)
 
 

@@ -29,17 +29,21 @@ class LobeSearch:
     def __init__(self, optima: Optima, empty_models: Callable[[int], list[Model]]) -> None:
         self.optima, self._problem = optima, optima.problem
         self._empty_models = empty_models
+        self._climbed: Model | None = None
 
     def climb(self) -> None:
         """Moves single sources to their other peaks, and any of them to their aliases."""
         problem, optima = self._problem, self.optima
+        if optima.best is self._climbed:
+            return
         self._replace()
         while optima.aliased():
             slid = [optima.descend(m, False) for m in starts.alias_slides(problem, optima.best)]
             swaps = islice(starts.alias_swaps(problem, optima.best), MOST_SWAPS)
             if not (any(slid) or optima.jump(swaps)):
-                return
+                break
             self._replace()
+        self._climbed = optima.best
 
     def shift(self) -> None:
         """Moves several sources together by a lobe, and splits one in two."""
@@ -101,7 +105,7 @@ class LobeSearch:
                 fresh = starts.fresh_peaks(self._problem, best, not described)
                 if optima.jump(chain(fresh, starts.range_shifts(self._problem, best, False))):
                     continue
-            jumps = starts.replacements(self._problem, best, optima.significance, 0.5 * described)
+            jumps = starts.replacements(self._problem, best, optima.significance, described)
             if not (optima.jump(jumps) or (not described and try_freedoms(optima))):
                 return
 

@@ -13,6 +13,8 @@ from .problem import Problem
 SLACK = 12.0
 # A fall in cost that counts as another optimum rather than as the same one, better converged.
 PROGRESS = 0.3
+# The answer is converged until a step would gain less than this many nats.
+FULL_PRECISION = 1e-3
 # A wrong lobe leaves more model error than this (-17 dB), unless the lobes are much alike.
 SMALL_MODEL_ERROR = 0.02
 # The search's allowance, in scoring steps of an ideal 12-antenna, 4-source model. Moves of single
@@ -25,7 +27,7 @@ _STEP_SIZE, _SCAN_SIZE = 31, 3000
 class Optima:
     """Attributes:
     best: the cheapest model (see `Problem.cost`) with the wanted number of sources.
-    least, fit: its cost, and its `Problem.fit`.
+    least, fit, converged: its cost, its `Problem.fit`, and whether it has `FULL_PRECISION`.
     found: (cost, model) of every descent, whatever its number of sources.
     """
 
@@ -37,6 +39,7 @@ class Optima:
         self.found: list[tuple[float, Model]] = []
         self.least = self.fit = math.inf
         self.work = 0.0
+        self.converged = False
         self._significance: np.ndarray | None = None
         self._scan_work = problem.sector.cells * problem.entries / _SCAN_SIZE + 0.5
 
@@ -60,23 +63,23 @@ class Optima:
         )
         steps = found.iterations - model.iterations + 2
         self.work += steps * len(problem.frames) * max(size / _STEP_SIZE, 0.7) ** 2
-        self.keep(found)
+        self.keep(found, precision <= FULL_PRECISION)
         return self.least < before - PROGRESS
 
-    def keep(self, model: Model) -> None:
+    def keep(self, model: Model, converged: bool = False) -> None:
         """Adds a fitted model."""
         cost = self.problem.cost(model)
         self.found.append((cost, model))
         if cost <= self.least and self.count in (None, model.count):
             self.best, self.least, self.fit = model, cost, self.problem.fit(model)
-            self._significance = None
+            self._significance, self.converged = None, converged
 
     def absorb(self, other: "Optima") -> None:
         """Adds all that another search of the same problem found. Its work is its own."""
         self.found += other.found
         if other.least < self.least:
             self.best, self.least, self.fit = other.best, other.least, other.fit
-            self._significance = other._significance
+            self._significance, self.converged = other._significance, other.converged
 
     @property
     def significance(self) -> np.ndarray:

@@ -83,6 +83,12 @@ class Problem:
         return max(self.frame.eigenvalue_count(), 1)
 
     @property
+    def few_checks(self) -> bool:
+        """Whether the responses hold hardly more numbers than the terms have parameters."""
+        numbers = 2 * self.waveforms * (self.channels - self.waveforms)
+        return not self.is_sweep and numbers <= 3 * self.channels
+
+    @property
     def dead(self) -> tuple[int, ...]:
         """The channels that carry no signal in most frames."""
         if len(self.frames) == 1:
@@ -95,10 +101,18 @@ class Problem:
         """Whether the channels plainly share a signal."""
         return 2 * sum(frame.strongly_correlated for frame in self.frames) > len(self.frames)
 
+    def has_spare_calibrated(self, count: int) -> bool:
+        """Whether the calibrated antennas alone could find this many sources, and check them."""
+        return np.count_nonzero(self.slots < 0) >= count + 2
+
     def optional_groups(self, model: Model) -> list[int]:
         """The groups that the model fits, but need not."""
         priors = self.space.model.scale_priors
         return [g for g, scale in enumerate(model.scales) if scale and not priors[g].least]
+
+    def structure(self, model: Model) -> tuple[list[int], bool]:
+        """The model's optional groups, and whether it has model error."""
+        return self.optional_groups(model), model.error_variance > 0
 
     def is_ideal(self, model: Model) -> bool:
         """Whether the model has no model error, and no group but those that are always fitted."""
@@ -183,12 +197,17 @@ class Problem:
 
     def fit(self, model: Model) -> float:
         """T |C^-1/2 (R - C) C^-1/2|^2 over its degrees of freedom: near 1 for a true model."""
-        return self.likelihood.misfit(model) / self.freedom(model)
+        misfit = self.likelihood.misfit(model)
+        if self.is_sweep:
+            misfit += float((model.offsets[:, :2].ravel() ** 2 / self.prior.variance).sum())
+        return misfit / self.freedom(model)
 
     def freedom(self, model: Model) -> float:
         """The real numbers in the data that the model does not use up."""
         least = self.entries / (2 * self.channels)
-        return max(self.entries - self.likelihood.parameters(model), least)
+        # A stop says too little to fix its own errors, so their prior counts as data too.
+        entries = self.entries + self.is_sweep * 2 * len(model.offsets)
+        return max(entries - self.likelihood.parameters(model), least)
 
     def scatter(self, model: Model) -> float:
         """The standard deviation of `fit` for a true model."""

@@ -15,6 +15,9 @@ from .turning import TURNING, Source, merge_turning
 # A range is reported once its inverse is this many standard deviations from zero.
 RANGE_SIGMAS = 3.0
 
+CLIPPING = "the samples clip, which bends directions and adds false sources; lower the gain"
+MORE_SOURCES = "there are more sources than were asked for; these are the strongest"
+
 
 @dataclass(frozen=True, eq=False)
 class Positions:
@@ -110,9 +113,9 @@ def report(
     iterations: int,
     history: tuple[Iteration, ...] = (),
     model_error: float | None = None,
-    counted: bool = False,
+    asked: int | None = 0,
 ) -> Estimate:
-    """The estimate for data with sources in it. `counted` says that their number was estimated."""
+    """The estimate for data with sources in it. `asked` is their stated number, or None."""
     model: Model = solution.model
     snr = problem.likelihood.snr(model).tolist()
     wavenumber, rows = problem.space.model.wavenumber, []
@@ -131,9 +134,15 @@ def report(
             Source(*angles, *angle_std, 10 * math.log10(max(power, 1e-30)), range_m, range_std_m)
         )
     reason = solution.reason or caveat(problem)
-    if counted and model.correlation == Correlation.NONE:
+    if asked and asked < len(rows):
+        rows = sorted(rows, key=lambda row: -row.power_db)[:asked]
+        reason = reason or MORE_SOURCES
+    if asked is None and model.correlation == Correlation.NONE:
         rows = merge_turning(rows, math.degrees(problem.sector.beam))
         reason = reason or TURNING * (len(rows) < model.count)
+    status = solution.status
+    if problem.frame.clips:
+        status, reason = Status.AMBIGUOUS if len(rows) > 1 else status, CLIPPING
     if problem.sector.azimuth_deg[1] > 360:
         rows = [row._replace(azimuth_deg=row.azimuth_deg % 360) for row in rows]
     if model_error is None:
@@ -148,7 +157,7 @@ def report(
         el_std,
         power_db,
         *positions.copies(),
-        solution.status,
+        status,
         float(fit),
         iterations,
         problem.dead,

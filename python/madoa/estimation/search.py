@@ -1,26 +1,25 @@
 """The search for the likeliest model, and for the other answers that come close to it.
 
-The local fit is quick and sure; the likelihood just has many optima. The search begins with an
-ideal array and far sources. If that leaves a misfit, a second search runs beside the first, with
-the ranges, coupling and model error of a room. The better answer then gets the terms and the number
-of sources that the data supports.
+The local fit is quick and sure; the likelihood just has many optima. families.py finds the right
+lobes. That answer then gets the terms and the number of sources that the data supports.
 """
 
+import math
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 import numpy as np
 
 from ..model.native import Correlation, Model
-from . import starts, sweep_starts
-from .lobe_search import LobeSearch
-from .optima import ALLOWANCE, Optima
+from ..model.terms import PHASES
+from . import starts
+from .families import Families, empty_room_model
+from .optima import ALLOWANCE, FULL_PRECISION, Optima
 from .problem import Problem
 from .term_selection import TermSelection, room_model, try_freedoms
 
-# Channel levels that differ by this many nepers (2 dB RMS) are not the work of a room.
-UNEQUAL_LEVELS = 0.23
-# If a room's terms start out this many nats behind, the misfit is not of their kind.
-ROOM_MARGIN = 30.0
+# The least share of the model error that an echo must hold to be tried as a source.
+ECHO_SHARE = 0.4
 # Optima that were found with other terms are fitted again if they came within this many nats.
 RIVAL_REACH, MOST_RIVALS = 20.0, 6
 
@@ -48,7 +47,8 @@ class Search:
             self._drop_weakest()
         self._refit_rivals()
         self.terms.select()
-        optima.descend(optima.best, place=False, precision=1e-4)
+        if not optima.converged:
+            optima.descend(optima.best, place=False, precision=FULL_PRECISION)
 
     def refit(self, seed: Model, thorough: bool) -> bool:
         """In place of `run`: the nearest optimum, with the terms that it needs. False if none."""
@@ -61,89 +61,37 @@ class Search:
         return True
 
     def _search(self, count: int | None, seeds: Iterable[Model]) -> None:
-        problem = self.problem
-        ideal, room = Optima(problem, count), Optima(problem, count)
-        for seed in seeds:
-            (ideal if problem.is_ideal(seed) else room).descend(seed, place=False)
-        if problem.is_sweep:
-            sweep_starts.begin(ideal)
-            first = ideal.best.count
-        else:
-            first = count or problem.waveforms
-            self._begin(ideal, first)
-        searches = [LobeSearch(ideal, self._ideal_models)]
-        if not ideal.explained():
-            room.count = first
-            self._begin_in_room(room, ideal.best)
-            if room.least < ideal.least + ROOM_MARGIN:
-                searches.append(LobeSearch(room, lambda _: [self._room_model(room.best)]))
-            if (
-                not (count or problem.is_sweep or room.well_described())
-                and first < problem.capacity
-            ):
-                # Eigenvalues count a coherent pair as one source.
-                self._begin(ideal, first + 1)
-        self._run_both(searches)
-        for each in (ideal, room):
-            self.optima.absorb(each)
+        families = Families(self.problem, count)
+        families.run(seeds)
+        self.optima.absorb(families.ideal)
+        self.optima.absorb(families.room)
+        if (
+            not self.problem.is_sweep
+            and not self.optima.well_described()
+            and families.ideal.best.count > self.optima.best.count
+        ):
+            # The ideal family's extra source may be an echo that only a room's terms bring out.
+            coherent = families.ideal.best.with_correlation(Correlation.FULL)
+            self.optima.jump([coherent.sources], empty_room_model(self.problem, coherent))
         if self.optima.best.count:
             try_freedoms(self.optima)
             self.terms.select()
+            self._undo_phase_ramp()
 
-    @staticmethod
-    def _run_both(searches: list[LobeSearch]) -> None:
-        """Each in turn takes more effort, until one has a clear answer."""
-
-        def leader() -> LobeSearch:
-            return min(searches, key=lambda each: each.optima.least)
-
-        def settled(optima: Optima) -> bool:
-            # Among aliases, a wrong lobe can pass for a little model error.
-            return optima.explained() or (optima.well_described() and not optima.aliased())
-
-        for step in (LobeSearch.climb, LobeSearch.shift, LobeSearch.restart):
-            for search in sorted(searches, key=lambda each: each.optima.least):
-                if search is leader() or not settled(leader().optima):
-                    step(search)
-            if settled(leader().optima) and leader().clear():
-                return
-
-    def _begin(self, optima: Optima, count: int) -> None:
-        problem = self.problem
-        for empty in self._ideal_models(count):
-            optima.descend(starts.subspace_start(problem, empty, count))
-            if not optima.explained():
-                optima.descend(starts.completed(problem, empty, count))
-            if optima.explained():
-                return
-
-    def _begin_in_room(self, optima: Optima, ideal: Model) -> None:
-        empty = self._room_model(ideal)
-        if not optima.well_described():
-            optima.descend(
-                self._likelihood.start(empty.with_offsets(ideal.offsets), ideal.sources), False
-            )
-        if not optima.well_described():
-            optima.count_scans(ideal.count, empty)
-            optima.descend(starts.completed(self.problem, empty, ideal.count))
-
-    def _ideal_models(self, count: int) -> list[Model]:
-        """Unequal powers come from unequal gains, or from the standing wave of coherent sources."""
-        problem, empty = self.problem, self._likelihood.empty
-        if problem.is_sweep:
-            return []
-        if not problem.frame.unequal_powers:
-            return [empty()]
-        coherent = Correlation.FULL if count > problem.waveforms else Correlation.NONE
-        return [empty(Correlation.NONE, True), empty(coherent)]
-
-    def _room_model(self, like: Model) -> Model:
-        """No sources, and the terms that a room usually needs."""
-        problem = self.problem
-        if problem.is_sweep:
-            return self._likelihood.at_prior(room_model(problem, like))
-        levels = like.unequal_levels and like.log_levels.std() > UNEQUAL_LEVELS
-        return room_model(problem, self._likelihood.empty(like.correlation, bool(levels)))
+    def _undo_phase_ramp(self) -> None:
+        """Large channel phases may only be making up for a lobe that all sources have missed."""
+        problem, best = self.problem, self.optima.best
+        if (
+            problem.is_scan
+            or best.scales[PHASES] < 2 * problem.space.model.scale_priors[PHASES].mean
+        ):
+            return
+        shifts = islice(starts.lobe_shifts(problem, best), len(problem.space.lobes))
+        if self.optima.jump(
+            chain(shifts, starts.range_shifts(problem, best, False)),
+            empty_room_model(problem, best),
+        ):
+            self.terms.select()
 
     def _recount(self) -> None:
         """Adds and drops sources while each is worth its penalty."""
@@ -164,14 +112,26 @@ class Search:
         if self.problem.is_ideal(best) or best.correlation == Correlation.ECHOES:
             return False
         # Model error and terms take up an echo, which the uncorrected responses still leave over.
-        return optima.jump(self._additions(best, False), best.with_correlation(Correlation.FULL))
+        like = best.with_correlation(Correlation.FULL)
+        if not optima.well_described():
+            # The terms have bent towards the missing echo, so they start afresh.
+            like = empty_room_model(self.problem, like)
+        return optima.jump(self._additions(best, False), like)
 
     def _additions(self, best: Model, corrected: bool) -> Iterator[np.ndarray]:
         optima = self.optima
         optima.count_scans(1, best)
         described = optima.well_described()
         peaks, gains = self._likelihood.candidates(best, 1 if described else 3, corrected=corrected)
-        for peak in peaks[gains > self.problem.source_penalty / 2]:
+        least = self.problem.source_penalty / 2
+        if not corrected:
+            # An echo that is worth a try holds a good part of the model error.
+            spare = self.problem.channels - best.waveforms
+            error = best.error_variance * best.dispersion * self.problem.mean_snr(best)
+            excess = ECHO_SHARE * error * spare * best.waveforms
+            weight = sum(self.problem.snapshots) / best.dispersion
+            least = max(least, weight * (excess - math.log1p(excess)))
+        for peak in peaks[gains > least]:
             yield np.vstack([best.sources, peak])
         if not (optima.explained(1.5) or (described and best.error_variance)):
             yield from starts.splits(self.problem, best.sources)
@@ -203,14 +163,14 @@ class Search:
         best, near = optima.best, starts.SAME_LOBE * problem.sector.beam
         if len(optima.found) < 2 or not best.count or optima.work > 2 * ALLOWANCE:
             return
-        fitted = problem.optional_groups(best), best.error_variance > 0
+        fitted = problem.structure(best)
         rivals = [
             (cost, model)
             for cost, model in optima.found
             if model.count == best.count
             and cost - problem.penalty(model)
             < optima.least - problem.penalty(best) + RIVAL_REACH + best.occam
-            and (problem.optional_groups(model), model.error_variance > 0) != fitted
+            and problem.structure(model) != fitted
         ]
         seen = [np.sort(best.sources[:, 0])]
         for _, model in sorted(rivals, key=lambda rival: rival[0]):

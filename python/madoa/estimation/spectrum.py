@@ -1,6 +1,8 @@
 """The MUSIC spectrum."""
 
 import math
+from collections.abc import Set
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +13,13 @@ from ..model.native import kernels
 from ..model.prior import wavenumber
 from ..model.sector import Range, Sector
 from .estimator import estimate
-from .frame import Frame
+from .frame import checked
 from .result import Estimate
 
 # Elevations in a spectrum: enough that no peak falls between two, within what a frame can afford.
 ROWS_PER_BEAM, LEAST_ROWS, MOST_ROWS = 3, 16, 90
-# Single precision leaves this much of a perfect null.
-_LEAST_NULL = 1e-12
+# Ranges that bend the wave at the array's ends by less than this many radians apart are the same.
+CURVATURE_STEP = 0.05
 
 
 def spectrum(
@@ -41,20 +43,40 @@ def spectrum(
     points = checks.whole("points", points, 2, 1 << 20)
     return np.linspace(*sector.azimuth_deg, points), sector_spectrum_db(
         R, array, sector, found, points
-    )
+    ).astype(float)
 
 
 def sector_spectrum_db(
     R: ArrayLike, array: Array, sector: Sector, found: Estimate, points: int
 ) -> np.ndarray:
     """The spectrum for an estimate, from end to end of the sector: each azimuth's highest level."""
-    azimuths, elevations = np.linspace(*sector.azimuth_deg, points), None
+    places = found.position_error_m.tobytes(), found.phase_error_deg.tobytes()
+    # The ranges are rounded, so that the waves stay the same from frame to frame.
+    step = CURVATURE_STEP * 4 * sector.beam**2 / (math.pi * array.wavelength_m)
+    nearness = frozenset(step * round(1 / (r * step)) for r in found.range_m.tolist())
+    prepared = _prepared if sector.axes == 1 else _prepared.__wrapped__
+    level = prepared(array, sector, points, *places, nearness).level_db(
+        np.asarray(R), len(found.azimuth_deg)
+    )
+    return level if sector.axes == 1 else level.reshape(-1, points).max(axis=0)
+
+
+@lru_cache(maxsize=32)
+def _prepared(
+    array: Array,
+    sector: Sector,
+    points: int,
+    errors: bytes,
+    phases: bytes,
+    nearness: frozenset[float],
+) -> kernels.Spectrum:
+    elevations = None
     if sector.elevation_deg is not None:
         rows = ROWS_PER_BEAM * math.radians(np.ptp(sector.elevation_deg)) / sector.beam
         elevations = np.linspace(*sector.elevation_deg, int(np.clip(rows, LEAST_ROWS, MOST_ROWS)))
-    errors = found.position_error_m, found.phase_error_deg, found.range_m
-    level = spectrum_db(R, array, len(found.azimuth_deg), azimuths, elevations, *errors)
-    return level if elevations is None else level.max(axis=0)
+    directions = _directions(np.linspace(*sector.azimuth_deg, points), elevations)
+    error_m, phase_deg = np.frombuffer(errors).reshape(-1, 2), np.frombuffer(phases)
+    return _spectrum(array, directions, error_m, phase_deg, nearness)
 
 
 def spectrum_db(
@@ -73,19 +95,30 @@ def spectrum_db(
     highest of its levels at the ranges `range_m`. Dead channels are left out. With no sources or no
     signal it is flat.
     """
+    directions = _directions(azimuth_deg, elevation_deg)
+    error_m = 0 if position_error_m is None else position_error_m
+    phase_deg = np.zeros(array.channels) if phase_error_deg is None else phase_error_deg
+    waves = _spectrum(array, directions, error_m, phase_deg, set(1 / np.ravel(range_m)))
+    level = waves.level_db(checked(R, array.channels), sources)
+    return level.astype(float).reshape(directions.shape[:-1])
+
+
+def _directions(azimuth_deg: ArrayLike, elevation_deg: ArrayLike | None) -> np.ndarray:
     elevation = 0.0 if elevation_deg is None else np.asarray(elevation_deg, float)[:, None]
-    directions = unit_vectors(azimuth_deg, elevation)
-    # Only which channels are silent matters here, so a nominal frame length serves.
-    frame = Frame(R, array.channels, 100 * array.channels)
-    live = list(frame.live)
-    if sources < 1 or len(live) < 2:
-        return np.zeros(directions.shape[:-1])
-    positions = displaced(array.positions_m, 0 if position_error_m is None else position_error_m)
-    positions = wavenumber(array) * (positions[live] - array.positions_m.mean(axis=0))
-    subspace = frame.noise_subspace(min(sources, len(live) - 1))
-    if phase_error_deg is not None:
-        subspace = subspace * np.exp(1j * np.radians(phase_error_deg))[live]
-    inverse_ranges = {1 / (wavenumber(array) * r) for r in np.ravel(range_m).tolist()} or {0.0}
-    null = kernels.null_spectrum(positions, subspace, directions.reshape(-1, 3), [*inverse_ranges])
-    null += _LEAST_NULL
-    return 10 * np.log10(null.min() / null).reshape(directions.shape[:-1])
+    return unit_vectors(azimuth_deg, elevation)
+
+
+def _spectrum(
+    array: Array,
+    directions: np.ndarray,
+    error_m: ArrayLike,
+    phase_deg: ArrayLike,
+    nearness: Set[float],
+) -> kernels.Spectrum:
+    """`nearness` holds the inverse ranges, in 1/m."""
+    k = wavenumber(array)
+    positions = k * (displaced(array.positions_m, error_m) - array.positions_m.mean(axis=0))
+    inverse_ranges = [each / k for each in nearness] or [0.0]
+    return kernels.Spectrum(
+        positions, np.radians(phase_deg), directions.reshape(-1, 3), inverse_ranges
+    )

@@ -3,6 +3,7 @@
 Sources are rows of azimuth, elevation and inverse range.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import combinations, permutations, product
@@ -19,6 +20,8 @@ SAME_LOBE = 0.3
 LEAST_SCATTER = 1e-3
 # Points along a line of sight: several to each lobe of range, on arrays of up to 30 wavelengths.
 RANGE_STEPS = 48
+# A peak that loses this many nats with all else fixed is no rival once all is fitted.
+LARGEST_LOSS = 400.0
 
 
 def subspace_start(problem: Problem, empty: Model, count: int) -> Model:
@@ -68,20 +71,26 @@ def completed(
 
 
 def replacements(
-    problem: Problem, model: Model, significance: np.ndarray, share: float
+    problem: Problem, model: Model, significance: np.ndarray, described: bool
 ) -> Iterator[np.ndarray]:
     """The sources with one moved to another peak, the most promising first.
 
-    Peaks that bring less than `share` of what the source brings now are passed over.
+    If the model has `described` the data, peaks that are far worse than the source are passed over.
     """
     likelihood, current = problem.likelihood, model.sources
+    share, largest_loss = 0.5 * described, math.inf
+    if described and (problem.is_sweep or problem.has_spare_calibrated(model.count)):
+        # With enough calibrated antennas, the others can make up for only a part of a loss.
+        errors = model.error_variance * problem.frame.snapshots * problem.mean_snr(model)
+        largest_loss = LARGEST_LOSS * (1 + errors)
     moves = []
     for k, (own, source) in enumerate(zip(significance.tolist(), current.tolist(), strict=True)):
         peaks, gains = likelihood.candidates(model, 4, k)
+        least = max(share * own - 5, own - largest_loss)
         moves += [
             (own - gain, k, peak)
             for peak, gain in zip(peaks.tolist(), gains.tolist(), strict=True)
-            if gain > share * own - 5 and _other_lobe(problem, peak, source)
+            if gain > least and _other_lobe(problem, peak, source)
         ]
     for _, k, peak in sorted(moves):
         sources = current.copy()

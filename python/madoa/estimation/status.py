@@ -6,12 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model import terms
 from ..model.native import Correlation, Model, kernels
+from ..model.terms import PHASES
 from .optima import SMALL_MODEL_ERROR
 from .problem import Problem
 from .result import Status
 from .search import Search
+from .starts import SAME_LOBE
+from .swapped_cables import swapped_channels
+from .term_selection import TermSelection
 
 # Another answer within this many nats has more than about 1% of the best one's probability.
 RIVAL_MARGIN = 4.5
@@ -26,6 +29,13 @@ LARGEST_PHASE_DEG = 15.0
 # With as many sources as the array can hold, only a close fit (-25 dB) rules out more.
 CROWDED_MODEL_ERROR = 0.003
 
+# Where only movable antennas tell aliases apart, a wrong one may leave this little (-33 dB).
+ALIAS_MODEL_ERROR = 5e-4
+# A sweep must leave this many real numbers unused, or wrong sources fit it as well as the right.
+LEAST_CHECKS = 10
+
+ALIASED = "the fit is too poor to choose among the array's aliases; calibrate a close pair"
+FEW_STOPS = "there are too few stops to check the answer; add more"
 RIVAL = "another answer is nearly as likely"
 RIVAL_POSITIONS = "other antenna positions are nearly as likely"
 FEWER = "there are fewer sources than were asked for"
@@ -37,6 +47,7 @@ UNEXPLAINED = (
     "channels or more sources"
 )
 UNCALIBRATED = "the channels' phases look uncalibrated, or cables are swapped"
+SWAPPED = "the signals fit far better with channels {} and {} exchanged; check their cables"
 CROWDED = "there may be more sources than the array can resolve; filter to one band"
 OUTSIDE = "a source seems to lie outside the sector; widen it"
 TWO_CHANNELS = "two channels cannot show an echo or a phase error, so the error bar leaves them out"
@@ -67,12 +78,23 @@ class Solution:
     others: Iterable[tuple[float, Model]] = ()
 
     @classmethod
-    def of(cls, problem: Problem, model: Model) -> "Solution":
-        if not model.error_variance or len(problem.frames) == 1:
-            return cls(model, *problem.likelihood.uncertainty(model))
-        repetition = problem.likelihood.error_repetition(model)
-        repeated = model.with_error_variance(model.error_variance * repetition)
-        return cls(model, *problem.likelihood.uncertainty(repeated), error_repetition=repetition)
+    def of(cls, problem: Problem, model: Model, terms: TermSelection | None = None) -> "Solution":
+        """An array that needs one term has the others too, so they widen its error bars as far as
+        the data leaves room for them."""
+        likelihood, uncertain, repetition = problem.likelihood, model, 1.0
+        if terms and not problem.is_ideal(model):
+            # Where terms could explain every number, it is chance which of them seem absent.
+            scales = terms.support[:, 2 if problem.few_checks else 3].tolist()
+            for group, (scale, expected) in enumerate(zip(model.scales, scales, strict=True)):
+                if expected and not scale:
+                    uncertain = likelihood.with_scale(uncertain, group, expected)
+        if model.error_variance and len(problem.frames) > 1:
+            repetition = likelihood.error_repetition(model)
+            uncertain = uncertain.with_error_variance(model.error_variance * repetition)
+        solution = cls(model, *likelihood.uncertainty(uncertain), error_repetition=repetition)
+        if terms:
+            solution.weigh_terms(terms.evidence, terms.support)
+        return solution
 
     @property
     def status(self) -> Status:
@@ -103,16 +125,23 @@ def assess(search: Search) -> Solution | None:
     if best.count == 0 or (below_threshold and not problem.strongly_correlated):
         return None
 
-    solution = Solution.of(problem, best)
-    solution.weigh_terms(search.terms.evidence, search.terms.support)
+    solution = Solution.of(problem, best, search.terms)
     if below_threshold:
         solution.doubt(UNEXPLAINED)
     check_model(problem, solution, counted=optima.count is None)
+    if not problem.is_ideal(best) and (pair := swapped_channels(problem)):
+        solution.doubt(SWAPPED.format(*pair))
+    coherent = best.correlation == Correlation.FULL and not problem.is_sweep
+    if coherent and problem.waveforms == 1 and not problem.frame.unequal_powers:
+        # Coherent paths make a standing wave. Without one, it is the phases that are off.
+        solution.doubt(UNCALIBRATED)
     solution.others = [(cost - optima.least, model) for cost, model in optima.found]
     for gap, model in solution.others:
         if gap >= RIVAL_MARGIN or _same(best, model):
             continue
-        if _offsets_differ(solution, model):
+        if _same_lobes(problem, best, model):
+            _widen(solution, model, 1 / (1 + math.exp(gap)))
+        elif _offsets_differ(solution, model):
             solution.doubt(RIVAL if directions_differ(solution, model) else RIVAL_POSITIONS)
         elif model.count < best.count and gap < 0:
             solution.doubt(FEWER, False)
@@ -134,9 +163,17 @@ def check_model(problem: Problem, solution: Solution, counted: bool = False) -> 
         solution.doubt(FEW_SNAPSHOTS)
     if (problem.slots < 0).sum() < (1 if array.moving else 2):
         solution.doubt(FEW_CALIBRATED)
+    if array.moving:
+        # Each stop correlates the moving antennas with the others; a source takes two numbers.
+        pairs = len(problem.frames) * (array.channels - 1)
+        if 2 * (pairs - model.count) < LEAST_CHECKS or len(problem.frames) < model.count + 2:
+            solution.doubt(FEW_STOPS)
     error = problem.model_error(model)
-    if counted and 1 < problem.capacity <= model.count and error > CROWDED_MODEL_ERROR:
-        solution.doubt(CROWDED)
+    if counted and 1 < problem.capacity <= model.count:
+        # With no eigenvalue left for the noise alone, correlations or terms can fit anything.
+        plain = model.correlation == Correlation.NONE and problem.is_ideal(model)
+        if error > CROWDED_MODEL_ERROR or not plain:
+            solution.doubt(CROWDED)
     if (
         not problem.is_scan
         and error > SMALL_MODEL_ERROR
@@ -144,10 +181,14 @@ def check_model(problem: Problem, solution: Solution, counted: bool = False) -> 
     ):
         solution.doubt(UNEXPLAINED)
     if array.terms:
-        stated = array.scale_priors[terms.PHASES].least
-        if model.scales[terms.PHASES] > 2 * stated + math.radians(LARGEST_PHASE_DEG):
+        stated = array.scale_priors[PHASES].least
+        if model.scales[PHASES] > 2 * stated + math.radians(LARGEST_PHASE_DEG):
             solution.doubt(UNCALIBRATED)
-    if error and problem.sector.at_limit(model.sources[:, 0]).any():
+    unchecked = not problem.is_sweep and not problem.has_spare_calibrated(model.count)
+    if unchecked and error > ALIAS_MODEL_ERROR and problem.space.aliased(model.sources):
+        solution.doubt(ALIASED)
+    flawed = error or not problem.is_ideal(model)
+    if flawed and problem.sector.at_limit(model.sources[:, 0]).any():
         solution.doubt(OUTSIDE)
 
 
@@ -178,6 +219,26 @@ def _same(best: Model, other: Model) -> bool:
         and best.count == other.count
         and (np.abs(np.sort(best.sources[:, 0]) - np.sort(other.sources[:, 0])).max() < 1e-3)
     )
+
+
+def _same_lobes(problem: Problem, best: Model, other: Model) -> bool:
+    """Whether the other model is the best one with other terms, rather than another answer."""
+    if other.count != best.count or problem.structure(best) == problem.structure(other):
+        return False
+    turns = np.sort(best.sources[:, 0]) - np.sort(other.sources[:, 0])
+    moves = np.abs(best.offsets - other.offsets)
+    return bool(np.abs(turns).max() < SAME_LOBE * problem.sector.beam and (moves < 1).all())
+
+
+def _widen(solution: Solution, other: Model, probability: float) -> None:
+    """Widens the error bars to allow for another model that has this probability."""
+    ours, theirs = (model.sources[:, 0].argsort() for model in (solution.model, other))
+    turns = other.sources[theirs[ours.argsort()]] - solution.model.sources
+    variance = solution.source_variance
+    solution.source_variance = np.maximum(variance, probability * turns**2 * (variance > 0))
+    moves = probability * (other.offsets - solution.model.offsets) ** 2
+    solution.offset_covariance = covariance = solution.offset_covariance.copy()
+    covariance[:, ::4] = np.maximum(covariance[:, ::4], moves)
 
 
 def _close(solution: Solution, other: Model, floor: float = 0) -> np.ndarray:

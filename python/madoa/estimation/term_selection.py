@@ -69,6 +69,9 @@ class TermSelection:
             # Terms can stand in for one another, so none shows its worth until all are fitted.
             start = room_model(problem, optima.best, all_terms=True)
             self.prune(self._likelihood.start(start, start.sources))
+            if optima.best.error_variance and problem.few_checks:
+                # The terms alone may explain so few numbers, which model error would hide.
+                self.prune(self._likelihood.start(start.with_error_variance(0), start.sources))
         while optima.best is not self._examined:
             self._examined = best = optima.best
             self.evidence = self._likelihood.term_evidence(best)
@@ -101,7 +104,7 @@ class TermSelection:
         fitted, scales = problem.optional_groups(best), best.scales
         others = len(fitted) + (best.error_variance > 0)
         changes = []
-        for group, (gain, scale, _) in enumerate(self.support.tolist()):
+        for group, (gain, scale, *_) in enumerate(self.support.tolist()):
             if group in fitted:
                 promise = (FIRST_TERM_PENALTY if others == 1 else TERM_PENALTY) - gain
                 changes.append((promise, group, 0.0))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 # Two sources this share of a beam apart are one; so is a row of three or more at the wider spacing.
 PAIR_SPACING, ROW_SPACING = 0.05, 0.2
-# The nodes of one spread source differ in power by less than this.
-LIKE_POWER_DB = 6.0
+# The nodes of such a row differ in power by less than this.
+LIKE_POWER_DB = 10.0
 
 TURNING = "a source turned within the frame, or two are very close; its error bar covers the spread"
 
@@ -29,20 +29,21 @@ class Source(NamedTuple):
 
 def merge_turning(sources: list[Source], beam_deg: float) -> list[Source]:
     """The sources, with each group that may be one turning source made into one."""
-    groups = _neighbours(sources, ROW_SPACING * beam_deg)
+    groups = _neighbours(sources, ROW_SPACING * beam_deg, math.inf)
     if len(groups) == len(sources):
         return sources
+    groups = _neighbours(sources, ROW_SPACING * beam_deg, LIKE_POWER_DB)
     rows = [group for group in groups if len(group) > 2]
     rest = [source for group in groups if len(group) <= 2 for source in group]
-    return [_merged(group) for group in rows + _neighbours(rest, PAIR_SPACING * beam_deg)]
+    return [_merged(group) for group in rows + _neighbours(rest, PAIR_SPACING * beam_deg, math.inf)]
 
 
-def _neighbours(sources: list[Source], spacing_deg: float) -> list[list[Source]]:
+def _neighbours(sources: list[Source], spacing_deg: float, within_db: float) -> list[list[Source]]:
     """Groups in which each source lies beside the next."""
 
     def beside(one: Source, other: Source) -> bool:
         apart = math.hypot(_turn(one, other), one.elevation_deg - other.elevation_deg)
-        return apart < spacing_deg and abs(one.power_db - other.power_db) < LIKE_POWER_DB
+        return apart < spacing_deg and abs(one.power_db - other.power_db) < within_db
 
     groups: list[list[Source]] = []
     for source in sorted(sources):

@@ -15,6 +15,8 @@ USUAL_COUPLING = 0.5
 # What a calibration through a splitter leaves, with the antennas' own cables.
 USUAL_PHASE_DEG = 4.0
 USUAL_GAIN_DB = 0.7
+# However good a calibration is said to be, it does not see the antennas and their cables.
+UNSEEN_SHARE = 0.25
 # A phase that was never calibrated is uniform over a turn.
 UNKNOWN_PHASE = math.pi / math.sqrt(3)
 # The logarithm of a source's amplitude, or of the noise power, from one covariance to another.
@@ -35,19 +37,23 @@ def source_priors(radius: float, covariances: int) -> list[kernels.ScalePrior]:
 
 
 def array_terms(array: Array, moving: Sequence[int] = ()) -> Terms:
-    """In the order in which they act. `moving` lists the channels whose antennas make a sweep.
-
-    What the array states of its channels is a least scale, which the signals may raise.
-    """
+    """In the order in which they act. `moving` lists the channels whose antennas make a sweep."""
     channels = range(array.channels)
-    phase = math.radians(USUAL_PHASE_DEG), math.radians(array.channel_phase_std_deg or 0)
-    gain = NEPERS_PER_DB * USUAL_GAIN_DB, NEPERS_PER_DB * (array.channel_gain_std_db or 0)
+    phase = _channel_prior(USUAL_PHASE_DEG, array.channel_phase_std_deg, math.radians(1))
+    gain = _channel_prior(USUAL_GAIN_DB, array.channel_gain_std_db, NEPERS_PER_DB)
     terms = [
         (kernels.mutual_coupling(), kernels.ScalePrior(USUAL_COUPLING)),
-        (kernels.channel_phase(channels), kernels.ScalePrior(max(phase), phase[1])),
-        (kernels.channel_gain(channels), kernels.ScalePrior(max(gain), gain[1])),
+        (kernels.channel_phase(channels), phase),
+        (kernels.channel_gain(channels), gain),
     ]
     if moving:
         stated = UNKNOWN_PHASE * array.phase_error_deg / 180
         terms.append((kernels.channel_phase(moving), kernels.ScalePrior(UNKNOWN_PHASE, stated)))
     return terms
+
+
+def _channel_prior(usual: float, stated: float | None, unit: float) -> kernels.ScalePrior:
+    """What the array states is a least scale, which the signals may raise."""
+    if stated is None:
+        return kernels.ScalePrior(usual * unit)
+    return kernels.ScalePrior(max(stated, UNSEEN_SHARE * usual) * unit, stated * unit)

@@ -102,8 +102,7 @@ class BandTracker:
         self, problem: Problem, solution: Solution, fit: float, steps: int, fix: Fix
     ) -> Estimate:
         positions = self._own_positions or self._memory.positions
-        counted = self._sources is None
-        return report(problem, solution, positions, fit, steps, (), fix.model_error, counted)
+        return report(problem, solution, positions, fit, steps, (), fix.model_error, self._sources)
 
     def _fit(
         self,

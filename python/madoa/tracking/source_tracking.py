@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..estimation.estimator import likeliest
+from ..estimation.optima import SMALL_MODEL_ERROR
 from ..estimation.problem import Problem
 from ..estimation.search import Search
 from ..estimation.status import Solution, check_model
@@ -69,12 +70,15 @@ def follow(problem: Problem, last: Fix, frames: int = 1) -> Fix | None:
     """
     if last.age >= last.interval or problem.live != last.problem.live:
         return None
+    if frames == 1 and last.solution.reason and last.model_error > SMALL_MODEL_ERROR:
+        # So poor a fit would hold for any sources.
+        return None
     before = last.solution.model
     search = Search(problem, before.count)
     if not search.refit(seed(problem, before), thorough=frames > 1):
         return None
     model = search.optima.best
-    solution = Solution.of(problem, model)
+    solution = Solution.of(problem, model, search.terms)
     fix = Fix.of(problem, solution)
     if fix.model_error > ERROR_GROWTH * last.model_error + last.detectable:
         return None
@@ -87,7 +91,6 @@ def follow(problem: Problem, last: Fix, frames: int = 1) -> Fix | None:
         ):
             return None
     solution.reason, solution.offsets_agreed = last.solution.reason, last.solution.offsets_agreed
-    solution.weigh_terms(search.terms.evidence, search.terms.support)
     check_model(problem, solution)
     return replace(
         fix,

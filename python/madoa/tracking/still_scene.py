@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..estimation.frame import Frame
+from ..estimation.optima import SMALL_MODEL_ERROR
 from ..estimation.problem import Problem
 from ..estimation.status import Solution
 from ..model.native import Free, kernels
@@ -40,7 +41,7 @@ class StillScene:
         self._means = [kernels.MeanCovariance(f.matrix, f.snapshots) for f in problem.frames]
         self._powers = [frame.power for frame in problem.frames] if len(self._means) > 1 else [1.0]
         self._repeated = problem.frames[0].snapshots - fresh[0]
-        self._frame_snapshots = problem.frames[0].snapshots
+        self._first = problem
         self.frames = 1
         self.update(fix)
 
@@ -68,6 +69,9 @@ class StillScene:
     def continues(self, problem: Problem, fresh: Sequence[float]) -> bool:
         """Whether the problem's frames differ from the mean by no more than noise."""
         if problem.live != self.fix.problem.live:
+            return False
+        # The sources of a poor fit say little of the signals, and cannot show that one has gone.
+        if self.fix.model_error > SMALL_MODEL_ERROR and problem.waveforms != self._first.waveforms:
             return False
         self._template = self._template or self._prepare()
         distances = [
@@ -103,11 +107,8 @@ class StillScene:
             model = likelihood.fit(self._template, 12, 0.1, math.inf, Free.SOURCES)
         except ValueError:
             return None
-        least = problem.source_penalty / 2
-        if (
-            sum(rise > least for rise in likelihood.significance(model).tolist())
-            < self.fix.significant
-        ):
+        rises = likelihood.significance(model).tolist()
+        if sum(rise > problem.source_penalty for rise in rises) < max(self.fix.significant, 1):
             return None
         variance = likelihood.uncertainty(model, Free.SOURCES)[0] + self._array_variance
         return Solution(model, variance, mean.offset_covariance, mean.reason, mean.offsets_agreed)
@@ -126,7 +127,7 @@ class StillScene:
         # What the array's own uncertainty adds to that of the sources.
         given_array = problem.likelihood.uncertainty(model, Free.SOURCES)[0]
         self._array_variance = np.maximum(solution.source_variance - given_array, 0)
-        dispersion = max(model.dispersion * self._frame_snapshots / problem.snapshots[0], 1)
+        dispersion = max(model.dispersion * self._first.snapshots[0] / problem.snapshots[0], 1)
         return model.with_error_variance(model.error_variance * model.dispersion / dispersion)
 
     def _evidence(self, problem: Problem, solution: Solution) -> Evidence:

@@ -1,0 +1,138 @@
+"""Two searches side by side: among ideal arrays with far sources, and among those of a room.
+
+A misfit may be a wrong lobe or a real flaw. The room's ranges, coupling and model error describe a
+flaw, but they cost more, and they also flatten the differences between lobes. So each family keeps
+its own best answer, and the order in which they take effort follows what the data suggests.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ..model.native import Correlation, Model
+from . import starts, sweep_starts
+from .lobe_search import LobeSearch
+from .optima import FULL_PRECISION, Optima
+from .problem import Problem
+from .term_selection import room_model
+
+# Channel levels that differ by this many nepers (2 dB RMS) are not the work of a room.
+UNEQUAL_LEVELS = 0.23
+# If a room's terms start out this many nats behind, the misfit is not of their kind.
+ROOM_MARGIN = 30.0
+# A side lobe this high passes for the main lobe and a little model error.
+ALIKE_LOBES = 0.97
+
+
+class Families:
+    """Attributes:
+    ideal, room: each family's optima, once `run` has returned.
+    """
+
+    def __init__(self, problem: Problem, count: int | None) -> None:
+        self._problem, self._likelihood = problem, problem.likelihood
+        self.ideal, self.room = Optima(problem, count), Optima(problem, count)
+        self._count = count or problem.waveforms
+
+    def run(self, seeds: Iterable[Model]) -> None:
+        problem, ideal, room = self._problem, self.ideal, self.room
+        for seed in seeds:
+            (ideal if problem.is_ideal(seed) else room).descend(seed, place=False)
+        if problem.is_sweep:
+            sweep_starts.begin(ideal)
+            self._count = ideal.best.count
+        elif not ideal.explained():
+            self._begin(self._count, self._ideal_models(self._count)[:1])
+        ideal_search = LobeSearch(ideal, self._ideal_models)
+        steps = [self._begin_again, ideal_search.climb, ideal_search.shift, ideal_search.restart]
+        if ideal.explained():
+            for step in steps[1:]:
+                step()
+            return
+
+        room.count = self._count
+        room_search = LobeSearch(room, lambda _: [empty_room_model(problem, room.best)])
+        turns: dict[str, list[Callable[[], None]]] = {
+            "i": steps,
+            "r": [self._begin_in_room, room_search.climb, room_search.shift, room_search.restart],
+        }
+        checked = self._lobes_are_checked()
+        # Coupling, echoes and near sources all make the channels' powers differ. So does a
+        # coherent pair, which the eigenvalues count as one source.
+        room_first = not problem.is_sweep and problem.frame.unequal_powers
+        room_first &= self._count <= problem.waveforms
+        for family in "iiiirrrr" if not checked else "rriiriri" if room_first else "iirririr":
+            step = turns[family].pop(0)
+            if family == "i":
+                needless = checked and self._room_is_settled()
+            else:
+                behind = step != self._begin_in_room and room.least > ideal.least + ROOM_MARGIN
+                needless = behind or ideal.explained()
+            if not needless:
+                step()
+
+    def _lobes_are_checked(self) -> bool:
+        """Whether a wrong lobe would leave more than a little model error."""
+        problem = self._problem
+        if problem.is_sweep:
+            return True
+        return (
+            problem.has_spare_calibrated(self._count)
+            and problem.space.side_lobe_height < ALIKE_LOBES
+        )
+
+    def _room_is_settled(self) -> bool:
+        room = self.room
+        leads = room.least < self.ideal.least and room.well_described()
+        return leads and (room.explained() or not room.aliased())
+
+    def _begin(self, count: int, empties: list[Model]) -> None:
+        problem, ideal = self._problem, self.ideal
+        for empty in empties:
+            if not ideal.explained():
+                # This is usually the answer, so it is fitted in full at once.
+                ideal.descend(
+                    starts.subspace_start(problem, empty, count), precision=FULL_PRECISION
+                )
+            if not ideal.explained():
+                ideal.descend(starts.completed(problem, empty, count))
+
+    def _begin_again(self) -> None:
+        count = self._count
+        self._begin(count, self._ideal_models(count)[1:])
+        if self.ideal.count is None and count < self._problem.capacity:
+            # Eigenvalues count a coherent pair as one source.
+            self._begin(count + 1, self._ideal_models(count + 1))
+
+    def _begin_in_room(self) -> None:
+        problem, room = self._problem, self.room
+        like = min(
+            (found for found in self.ideal.found if found[1].count == self._count),
+            key=lambda found: found[0],
+        )[1]
+        empty = empty_room_model(problem, like)
+        if not room.well_described():
+            room.descend(
+                self._likelihood.start(empty.with_offsets(like.offsets), like.sources), False
+            )
+        if not room.well_described():
+            room.count_scans(like.count, empty)
+            room.descend(starts.completed(problem, empty, like.count))
+
+    def _ideal_models(self, count: int) -> list[Model]:
+        """Unequal powers come from unequal gains, or from the standing wave of coherent sources."""
+        problem, empty = self._problem, self._likelihood.empty
+        if problem.is_sweep:
+            return []
+        if not problem.frame.unequal_powers:
+            return [empty()]
+        coherent = Correlation.FULL if count > problem.waveforms else Correlation.NONE
+        return [empty(Correlation.NONE, True), empty(coherent)]
+
+
+def empty_room_model(problem: Problem, like: Model) -> Model:
+    """A start for any sources, with the terms that a room usually needs."""
+    if problem.is_sweep:
+        return problem.likelihood.at_prior(room_model(problem, like))
+    levels = like.unequal_levels and np.std(like.log_levels) > UNEQUAL_LEVELS
+    return room_model(problem, problem.likelihood.empty(like.correlation, bool(levels)))
