@@ -158,7 +158,7 @@ def test_a_phase_jump_is_no_coherent_pair():
 def test_clipped_samples_give_no_trusted_extra_sources():
     rng = np.random.default_rng(0)
     for azimuth in range(0, 72, 9):
-        samples = 30 * on_ring(azimuth) * noise(rng, 4096) + noise(rng, 5, 4096)
+        samples = 30 * on_ring(azimuth) * np.exp(0.3123j * np.arange(4096)) + noise(rng, 5, 4096)
         R = madoa.covariance(np.clip(samples.view(float) / 20, -1, 1).view(complex))
         e = madoa.estimate(R, RING, 4096)
         assert "clip" in e.reason

@@ -16,8 +16,6 @@ from .optima import FULL_PRECISION, Optima
 from .problem import Problem
 from .term_selection import room_model
 
-# Channel levels that differ by this many nepers (2 dB RMS) are not the work of a room.
-UNEQUAL_LEVELS = 0.23
 # If a room's terms start out this many nats behind, the misfit is not of their kind.
 ROOM_MARGIN = 30.0
 # A side lobe this high passes for the main lobe and a little model error.
@@ -36,7 +34,7 @@ class Families:
 
     def run(self, seeds: Iterable[Model]) -> None:
         problem, ideal, room = self._problem, self.ideal, self.room
-        for seed in seeds:
+        for seed in map(self._with_count, seeds):
             (ideal if problem.is_ideal(seed) else room).descend(seed, place=False)
         if problem.is_sweep:
             sweep_starts.begin(ideal)
@@ -70,6 +68,18 @@ class Families:
                 needless = behind or ideal.explained()
             if not needless:
                 step()
+
+    def _with_count(self, seed: Model) -> Model:
+        """An earlier answer, less the sources that have gone, or with those that have come."""
+        if self._problem.is_sweep or seed.correlation != Correlation.NONE:
+            return seed
+        if seed.count > self._count:
+            strongest = np.argsort(-self._likelihood.significance(seed))[: self._count]
+            return self._likelihood.start(seed, seed.sources[strongest])
+        while seed.count < self._count:
+            peak = self._likelihood.candidates(seed)[0]
+            seed = self._likelihood.start(seed, np.vstack([seed.sources, peak]))
+        return seed
 
     def _lobes_are_checked(self) -> bool:
         """Whether a wrong lobe would leave more than a little model error."""
@@ -118,6 +128,13 @@ class Families:
         if not room.well_described():
             room.count_scans(like.count, empty)
             room.descend(starts.completed(problem, empty, like.count))
+        if not room.well_described() and (level := problem.with_level_sources()):
+            # A strong source's model error hides the weak ones from every scan.
+            families = Families(level, like.count)
+            families.run(())
+            found = min(families.ideal, families.room, key=lambda each: each.least).best
+            start = empty.with_offsets(found.offsets).with_terms(found.terms)
+            room.descend(self._likelihood.start(start, found.sources), False)
 
     def _ideal_models(self, count: int) -> list[Model]:
         """Unequal powers come from unequal gains, or from the standing wave of coherent sources."""
@@ -134,5 +151,5 @@ def empty_room_model(problem: Problem, like: Model) -> Model:
     """A start for any sources, with the terms that a room usually needs."""
     if problem.is_sweep:
         return problem.likelihood.at_prior(room_model(problem, like))
-    levels = like.unequal_levels and np.std(like.log_levels) > UNEQUAL_LEVELS
-    return room_model(problem, problem.likelihood.empty(like.correlation, bool(levels)))
+    empty = problem.likelihood.empty(like.correlation, problem.frame.unequal_noise)
+    return room_model(problem, empty)

@@ -132,10 +132,19 @@ class Frame:
         Unequal powers may be the noise's or only the signals', so the channels are levelled if
         that leaves the noise's eigenvalues more alike.
         """
-        plain = np.linalg.eigh(self.matrix)
+        plain = self._plain_eigen
         if not self.unequal_powers:
             return plain
         return min(plain, np.linalg.eigh(self.coherence), key=lambda e: self._lengths(e[0]).min())
+
+    @property
+    def unequal_noise(self) -> bool:
+        """Whether the eigenvalues show unequal powers in the noise too, as unequal gains give."""
+        return self.unequal_powers and self.eigen is not self._plain_eigen
+
+    @cached_property
+    def _plain_eigen(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.linalg.eigh(self.matrix)
 
     def noise_subspace(self, sources: int) -> np.ndarray:
         """E_N^H, shape (M - K, M)."""

@@ -12,6 +12,8 @@ from .term_selection import try_freedoms
 
 # Local search is trusted when every source, and the lead over every other optimum, is worth this.
 CLEAR_LEAD = 50.0
+# An optimum that leaves this many times the misfit is far behind, however few nats that is.
+CLEAR_MISFIT = 4.0
 # Restarts without progress after which the search ends.
 PATIENCE = 30
 # Sets of aliases tried in one round.
@@ -37,7 +39,9 @@ class LobeSearch:
         if optima.best is self._climbed:
             return
         self._replace()
-        while optima.aliased():
+        # Spare calibrated antennas judge each source alone, and those moves have just been tried.
+        checked = problem.has_spare_calibrated(optima.best.count)
+        while optima.aliased() and not (checked and optima.explained() and self.clear()):
             slid = [optima.descend(m, False) for m in starts.alias_slides(problem, optima.best)]
             swaps = islice(starts.alias_swaps(problem, optima.best), MOST_SWAPS)
             if not (any(slid) or optima.jump(swaps)):
@@ -87,7 +91,10 @@ class LobeSearch:
         return all(
             np.abs(np.sort(model.sources[:, 0]) - np.sort(best.sources[:, 0])).max() < near
             for cost, model in optima.found
-            if cost < optima.least + CLEAR_LEAD and model.count == best.count and model is not best
+            if cost < optima.least + CLEAR_LEAD
+            and model.dispersion < CLEAR_MISFIT * best.dispersion
+            and model.count == best.count
+            and model is not best
         )
 
     def _patience(self) -> int:

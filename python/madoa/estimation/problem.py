@@ -20,6 +20,9 @@ FIRST_TERM_PENALTY, TERM_PENALTY = 5.0, 1.5
 UNCHECKED_ECHO_PENALTY = 30.0
 # Model error is mostly weak echoes. One is a source only if it divides that error by this much.
 ECHO_GAIN = 1.6
+# Eigenvalues that differ by this factor are levelled for a first search. That bends the sources'
+# correlations a little, which this many snapshots do not show.
+UNEQUAL_SOURCES, LEVEL_SNAPSHOTS = 10.0, 300.0
 # With sources below the noise, terms must cut a lasting misfit by e to this power.
 WEAK_SOURCE_MARGIN = 1.5
 
@@ -100,6 +103,21 @@ class Problem:
     def strongly_correlated(self) -> bool:
         """Whether the channels plainly share a signal."""
         return 2 * sum(frame.strongly_correlated for frame in self.frames) > len(self.frames)
+
+    def with_level_sources(self) -> "Problem | None":
+        """The frame with its signals' eigenvalues made alike; None unless they differ widely."""
+        frame = self.frame
+        if len(self.frames) > 1 or self.is_scan or frame.dead:
+            return None
+        values, vectors = np.linalg.eigh(frame.matrix)
+        weakest = values[-self.waveforms]
+        if values[-1] < UNEQUAL_SOURCES * weakest:
+            return None
+        level = (vectors * np.minimum(values, 2 * weakest)) @ vectors.conj().T
+        snapshots = min(frame.snapshots, LEVEL_SNAPSHOTS)
+        return Problem(
+            [Frame(level, len(level), snapshots, find_dead=False)], self.space, self.prior
+        )
 
     def has_spare_calibrated(self, count: int) -> bool:
         """Whether the calibrated antennas alone could find this many sources, and check them."""

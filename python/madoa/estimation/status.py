@@ -24,6 +24,8 @@ APART_SIGMAS = 4.0
 LARGEST_MODEL_ERROR = 0.16
 # So it does with this share of the power by which the highest side lobe differs from the main one.
 LOBE_MARGIN = 0.25
+# Movable antennas absorb much of a wrong lobe's misfit, and leave as little as this (-13 dB).
+MOVABLE_MODEL_ERROR = 0.05
 # Channel phases that scatter by more than this, beyond what is stated, were not calibrated.
 LARGEST_PHASE_DEG = 15.0
 # With as many sources as the array can hold, only a close fit (-25 dB) rules out more.
@@ -179,6 +181,8 @@ def check_model(problem: Problem, solution: Solution, counted: bool = False) -> 
         and error > SMALL_MODEL_ERROR
         and error > min(LARGEST_MODEL_ERROR, LOBE_MARGIN * (1 - problem.space.side_lobe_height**2))
     ):
+        solution.doubt(UNEXPLAINED)
+    if len(model.offsets) and model.error_variance * model.dispersion > MOVABLE_MODEL_ERROR:
         solution.doubt(UNEXPLAINED)
     if array.terms:
         stated = array.scale_priors[PHASES].least
