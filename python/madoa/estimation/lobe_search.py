@@ -39,12 +39,13 @@ class LobeSearch:
         if optima.best is self._climbed:
             return
         self._replace()
-        # Spare calibrated antennas judge each source alone, and those moves have just been tried.
-        checked = problem.has_spare_calibrated(optima.best.count)
-        while optima.aliased() and not (checked and optima.explained() and self.clear()):
+        while optima.aliased():
             slid = [optima.descend(m, False) for m in starts.alias_slides(problem, optima.best)]
-            swaps = islice(starts.alias_swaps(problem, optima.best), MOST_SWAPS)
-            if not (any(slid) or optima.jump(swaps)):
+            moved = any(slid) or optima.jump(starts.alias_swaps(problem, optima.best, 1, 1))
+            # Spare calibrated antennas judge each source alone, so what each loses adds up.
+            checked = problem.has_spare_calibrated(optima.best.count) and optima.explained()
+            several = islice(starts.alias_swaps(problem, optima.best, 2), MOST_SWAPS)
+            if not moved and ((checked and self.clear()) or not optima.jump(several)):
                 break
             self._replace()
         self._climbed = optima.best

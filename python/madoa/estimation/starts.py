@@ -193,11 +193,13 @@ def pair_shifts(problem: Problem, model: Model) -> Iterator[np.ndarray]:
         yield sources
 
 
-def alias_swaps(problem: Problem, model: Model) -> Iterator[np.ndarray]:
-    """Directions with any few sources replaced by their aliases, the fewest first."""
+def alias_swaps(
+    problem: Problem, model: Model, least: int, most: int | None = None
+) -> Iterator[np.ndarray]:
+    """Directions with `least` to `most` sources replaced by their aliases, the fewest first."""
     aliases = [problem.space.aliases(sources) for sources in model.sources]
     twinned = [k for k, found in enumerate(aliases) if len(found)]
-    for count in range(1, len(twinned) + 1):
+    for count in range(least, (most or len(twinned)) + 1):
         for chosen in combinations(twinned, count):
             for targets in product(*(aliases[k] for k in chosen)):
                 sources = model.sources.copy()

@@ -14,7 +14,7 @@ from . import source_tracking
 from .change_detection import Innovation
 from .position_memory import PositionMemory
 from .position_posterior import DETECTED, PositionPosterior
-from .source_tracking import ERROR_GROWTH, Fix
+from .source_tracking import ERROR_GROWTH, SourceFit
 from .still_scene import StillScene
 
 # Fits in a row that must be worse than usual before that counts as the new normal.
@@ -35,7 +35,7 @@ class BandTracker:
         self._own_positions: Positions | None = None
         self._compared: Positions | None = None
         # The last fit that agreed with the memory, and the slots that one frame put in doubt.
-        self._accepted: Fix | None = None
+        self._accepted: SourceFit | None = None
         self._suspects: set[int] = set()
         self._bad_fits = 0
         self._innovation: Innovation | None = None
@@ -57,12 +57,12 @@ class BandTracker:
             and scene.continues(problem, fresh)
             and (solution := self._continue(scene, problem, fresh))
         ):
-            steps = solution.model.iterations - scene.fix.solution.model.iterations
-            return self._report(problem, solution, problem.fit(solution.model), steps, scene.fix)
+            steps = solution.model.iterations - scene.fitted.solution.model.iterations
+            return self._report(problem, solution, problem.fit(solution.model), steps, scene.fitted)
         if not problem.silent():
             stored = self._memory.posterior()
-            if fix := self._fit(frames, stored, self._sources, self._accepted, 1):
-                return self._begin(fix, fresh, stored)
+            if fitted := self._fit(frames, stored, self._sources, self._accepted, 1):
+                return self._begin(fitted, fresh, stored)
         return no_signal(self._memory.positions, problem.dead, problem.noise_fit())
 
     def _continue(
@@ -76,42 +76,48 @@ class BandTracker:
         if not (scene.due or self._is_stale(scene)):
             return solution
         stored = self._memory.posterior(self._band)
-        last = scene.fix
-        fix = self._fit(scene.mean_frames(), stored, last.solution.model.count, last, scene.frames)
-        if fix is None:
+        last = scene.fitted
+        fitted = self._fit(
+            scene.mean_frames(), stored, last.solution.model.count, last, scene.frames
+        )
+        if fitted is None:
             return None
-        check_model(fix.problem, fix.solution, counted=self._sources is None)
-        scene.update(fix)
+        check_model(fitted.problem, fitted.solution, counted=self._sources is None)
+        scene.update(fitted)
         self._weigh(scene, stored)
         solution = scene.directions(problem)
-        if solution and source_tracking.has_new_source(problem, solution.model, fix):
+        if solution and source_tracking.has_new_source(problem, solution.model, fitted):
             return None
         return solution
 
-    def _begin(self, fix: Fix, fresh: Sequence[float], stored: PositionPosterior) -> Estimate:
+    def _begin(
+        self, fitted: SourceFit, fresh: Sequence[float], stored: PositionPosterior
+    ) -> Estimate:
         self._memory.end_scene(self._band)
         self._earlier_innovation = self._innovation
-        self._scene = scene = StillScene(fix, fresh)
+        self._scene = scene = StillScene(fitted, fresh)
         self._weigh(scene, stored)
-        solution = fix.solution
+        solution = fitted.solution
         if self._suspects:
             solution = replace(solution, reason=solution.reason or DISPLACED)
-        return self._report(fix.problem, solution, fix.fit, fix.steps, fix)
+        return self._report(fitted.problem, solution, fitted.fit, fitted.steps, fitted)
 
     def _report(
-        self, problem: Problem, solution: Solution, fit: float, steps: int, fix: Fix
+        self, problem: Problem, solution: Solution, fit: float, steps: int, fitted: SourceFit
     ) -> Estimate:
         positions = self._own_positions or self._memory.positions
-        return report(problem, solution, positions, fit, steps, (), fix.model_error, self._sources)
+        return report(
+            problem, solution, positions, fit, steps, (), fitted.model_error, self._sources
+        )
 
     def _fit(
         self,
         frames: Sequence[Frame],
         stored: PositionPosterior,
         sources: int | None,
-        last: Fix | None,
+        last: SourceFit | None,
         count: int,
-    ) -> Fix | None:
+    ) -> SourceFit | None:
         """Fits under the memory, and if that leaves more misfit than usual, without it."""
         problem = Problem(frames, self.space, stored.prior)
         followed = last and source_tracking.follow(problem, last, count)
@@ -138,19 +144,19 @@ class BandTracker:
 
     def _weigh(self, scene: StillScene, stored: PositionPosterior) -> None:
         """Lets the scene's evidence count, unless it is out of line."""
-        fix, memory = scene.fix, self._memory
+        fitted, memory = scene.fitted, self._memory
         self._own_positions, earlier, self._suspects = None, self._suspects, set()
-        if not fix.solution.offsets_agreed:
+        if not fitted.solution.offsets_agreed:
             memory.set_aside(self._band, scene)
-            self._own_positions = Positions.found(fix.problem, fix.solution)
-            self._accepted = fix
+            self._own_positions = Positions.found(fitted.problem, fitted.solution)
+            self._accepted = fitted
             return
         suspects = self._displaced(scene, stored)
         if suspects and scene.frames == 1 and not suspects & earlier:
             self._suspects = suspects
             memory.set_aside(self._band, scene)
             return
-        if not suspects and self._accepted and not fix.is_like(self._accepted):
+        if not suspects and self._accepted and not fitted.is_like(self._accepted):
             self._bad_fits += 1
             if max(self._bad_fits, scene.frames) < BAD_FITS:
                 memory.set_aside(self._band, scene)
@@ -160,11 +166,11 @@ class BandTracker:
             memory.forget(suspects)
             self._innovation = self._earlier_innovation = None
         memory.set_scene(self._band, scene)
-        self._accepted, self._bad_fits, self._compared = fix, 0, memory.positions
+        self._accepted, self._bad_fits, self._compared = fitted, 0, memory.positions
 
     def _displaced(self, scene: StillScene, stored: PositionPosterior) -> set[int]:
-        slots, axes = len(scene.fix.solution.model.offsets), self.space.model.axes
-        if scene.fix.contradicts_memory:
+        slots, axes = len(scene.fitted.solution.model.offsets), self.space.model.axes
+        if scene.fitted.contradicts_memory:
             return set(range(slots + 1))
         if not slots or not stored.evidence.information.any():
             return set()
@@ -182,5 +188,8 @@ class BandTracker:
         if self._memory.bands < 2 or (positions := self._memory.positions) is self._compared:
             return False
         self._compared = positions
-        own = scene.fix.solution.offset_covariance[:, [0, 4]].sum() / self.space.model.wavenumber**2
+        own = (
+            scene.fitted.solution.offset_covariance[:, [0, 4]].sum()
+            / self.space.model.wavenumber**2
+        )
         return bool((positions.position_std_m**2).sum() < STALE_VARIANCE * own)

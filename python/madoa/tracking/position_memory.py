@@ -126,5 +126,5 @@ class PositionMemory:
 
     @staticmethod
     def _heard_from(scene: StillScene) -> tuple[np.ndarray, float]:
-        fix = scene.fix
-        return kernels.unit_vectors(fix.solution.model.sources), fix.problem.sector.beam
+        fitted = scene.fitted
+        return kernels.unit_vectors(fitted.solution.model.sources), fitted.problem.sector.beam

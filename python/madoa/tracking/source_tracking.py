@@ -21,7 +21,7 @@ ERROR_GROWTH = 3.0
 
 
 @dataclass(frozen=True)
-class Fix:
+class SourceFit:
     """A solution, with what tells whether later data still shows the same sources.
 
     Attributes:
@@ -47,12 +47,12 @@ class Fix:
     contradicts_memory: bool = False
 
     @classmethod
-    def of(cls, problem: Problem, solution: Solution) -> "Fix":
+    def of(cls, problem: Problem, solution: Solution) -> "SourceFit":
         model = solution.model
         detectable = 1 / (problem.frame.snapshots * problem.mean_snr(model))
         return cls(problem, solution, problem.fit(model), problem.model_error(model), detectable)
 
-    def is_like(self, earlier: "Fix") -> bool:
+    def is_like(self, earlier: "SourceFit") -> bool:
         """Whether the array and the room seem to be as they were: no new term, no more error."""
         problem, model, before = self.problem, self.solution.model, earlier.solution.model
         if self.model_error > ERROR_GROWTH * earlier.model_error + earlier.detectable:
@@ -63,7 +63,7 @@ class Fix:
         )
 
 
-def follow(problem: Problem, last: Fix, frames: int = 1) -> Fix | None:
+def follow(problem: Problem, last: SourceFit, frames: int = 1) -> SourceFit | None:
     """The last sources fitted to new data; None if they no longer hold, or are due for a search.
 
     `frames` is how many frames the data is the mean of.
@@ -79,8 +79,8 @@ def follow(problem: Problem, last: Fix, frames: int = 1) -> Fix | None:
         return None
     model = search.optima.best
     solution = Solution.of(problem, model, search.terms)
-    fix = Fix.of(problem, solution)
-    if fix.model_error > ERROR_GROWTH * last.model_error + last.detectable:
+    fitted = SourceFit.of(problem, solution)
+    if fitted.model_error > ERROR_GROWTH * last.model_error + last.detectable:
         return None
     if frames == 1:
         significant, next_gain = _outline(problem, model)
@@ -93,7 +93,7 @@ def follow(problem: Problem, last: Fix, frames: int = 1) -> Fix | None:
     solution.reason, solution.offsets_agreed = last.solution.reason, last.solution.offsets_agreed
     check_model(problem, solution)
     return replace(
-        fix,
+        fitted,
         significant=last.significant,
         next_gain=last.next_gain,
         interval=last.interval,
@@ -102,24 +102,26 @@ def follow(problem: Problem, last: Fix, frames: int = 1) -> Fix | None:
     )
 
 
-def search(problem: Problem, sources: int | None, last: Fix | None, frames: int = 1) -> Fix | None:
+def search(
+    problem: Problem, sources: int | None, last: SourceFit | None, frames: int = 1
+) -> SourceFit | None:
     """A global search, with the last sources as one more start; None if there is no signal."""
     same_channels = last is not None and problem.live == last.problem.live
     seeds = [seed(problem, last.solution.model)] if last and same_channels else []
     solution = likeliest(problem, sources, seeds)
     if solution is None:
         return None
-    fix = replace(Fix.of(problem, solution), steps=solution.model.iterations)
+    fitted = replace(SourceFit.of(problem, solution), steps=solution.model.iterations)
     if last is None or frames == 1:
         significant, next_gain = _outline(problem, solution.model)
-        fix = replace(fix, significant=len(significant), next_gain=next_gain)
+        fitted = replace(fitted, significant=len(significant), next_gain=next_gain)
     else:
-        fix = replace(fix, significant=last.significant, next_gain=last.next_gain)
+        fitted = replace(fitted, significant=last.significant, next_gain=last.next_gain)
     if last is None or not _same_answer(last.solution, solution):
-        return fix
+        return fitted
     if last.age < last.interval:
-        return replace(fix, interval=last.interval, age=last.age)
-    return replace(fix, interval=min(2 * last.interval, LONGEST_INTERVAL))
+        return replace(fitted, interval=last.interval, age=last.age)
+    return replace(fitted, interval=min(2 * last.interval, LONGEST_INTERVAL))
 
 
 def seed(problem: Problem, model: Model) -> Model:
@@ -132,12 +134,12 @@ def seed(problem: Problem, model: Model) -> Model:
     return problem.likelihood.start(model.with_offsets(offsets), model.sources)
 
 
-def has_new_source(problem: Problem, model: Model, last: Fix) -> bool:
+def has_new_source(problem: Problem, model: Model, last: SourceFit) -> bool:
     """Whether one frame holds a source that the last search did not see."""
     return _is_new_source(problem, problem.likelihood.candidates(model)[1][0], last)
 
 
-def _is_new_source(problem: Problem, gain: float, last: Fix) -> bool:
+def _is_new_source(problem: Problem, gain: float, last: SourceFit) -> bool:
     return gain > max(problem.source_penalty + 2, 2 * last.next_gain)
 
 

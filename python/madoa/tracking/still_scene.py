@@ -15,7 +15,7 @@ from ..estimation.problem import Problem
 from ..estimation.status import Solution
 from ..model.native import Free, kernels
 from .position_posterior import DETECTED, WORST_CASE, Evidence
-from .source_tracking import Fix
+from .source_tracking import SourceFit
 
 # A frame that differs from the mean by this many standard deviations begins a new scene.
 CHANGE_SIGMAS = 4.5
@@ -29,35 +29,35 @@ _MOST_JITTER = 1e-2
 
 class StillScene:
     """Attributes:
-    fix: the last fit of the mean.
+    fitted: the last fit of the mean.
     evidence, scales: what that fit says of the array, and the scales of its terms.
     shares: (2,) model error's part in the variance of that evidence.
     frames: how many the mean holds.
     fresh_share: the part of the mean's snapshots that no earlier scene held.
     """
 
-    def __init__(self, fix: Fix, fresh: Sequence[float]) -> None:
-        problem = fix.problem
+    def __init__(self, fitted: SourceFit, fresh: Sequence[float]) -> None:
+        problem = fitted.problem
         self._means = [kernels.MeanCovariance(f.matrix, f.snapshots) for f in problem.frames]
         self._powers = [frame.power for frame in problem.frames] if len(self._means) > 1 else [1.0]
         self._repeated = problem.frames[0].snapshots - fresh[0]
         self._first = problem
         self.frames = 1
-        self.update(fix)
+        self.update(fitted)
 
     @property
     def due(self) -> bool:
         """Whether the mean should be fitted again."""
-        return self._means[0].snapshots >= REFIT_GROWTH * self.fix.problem.snapshots[0]
+        return self._means[0].snapshots >= REFIT_GROWTH * self.fitted.problem.snapshots[0]
 
     @property
     def fresh_share(self) -> float:
-        return 1 - self._repeated / self.fix.problem.snapshots[0]
+        return 1 - self._repeated / self.fitted.problem.snapshots[0]
 
-    def update(self, fix: Fix) -> None:
+    def update(self, fitted: SourceFit) -> None:
         """Takes a new fit of the mean."""
-        self.fix = fix
-        problem, solution = fix.problem, fix.solution
+        self.fitted = fitted
+        problem, solution = fitted.problem, fitted.solution
         model = solution.model
         share = max(model.error_share, 1 - 1 / model.dispersion)
         self.shares = np.array([share, max(share, UNDETECTED_SHARE)])
@@ -68,10 +68,13 @@ class StillScene:
 
     def continues(self, problem: Problem, fresh: Sequence[float]) -> bool:
         """Whether the problem's frames differ from the mean by no more than noise."""
-        if problem.live != self.fix.problem.live:
+        if problem.live != self.fitted.problem.live:
             return False
         # The sources of a poor fit say little of the signals, and cannot show that one has gone.
-        if self.fix.model_error > SMALL_MODEL_ERROR and problem.waveforms != self._first.waveforms:
+        if (
+            self.fitted.model_error > SMALL_MODEL_ERROR
+            and problem.waveforms != self._first.waveforms
+        ):
             return False
         self._template = self._template or self._prepare()
         distances = [
@@ -88,7 +91,7 @@ class StillScene:
 
     def mean_frames(self) -> list[Frame]:
         """The mean, with one frame for each that was given."""
-        problem, channels = self.fix.problem, self.fix.problem.space.model.channels
+        problem, channels = self.fitted.problem, self.fitted.problem.space.model.channels
         means = iter(zip(self._means, self._powers, strict=True))
         frames = []
         for live in problem.live:
@@ -102,20 +105,20 @@ class StillScene:
     def directions(self, problem: Problem) -> Solution | None:
         """The sources of one frame, on the array as the mean has it; None if any has gone."""
         self._template = self._template or self._prepare()
-        likelihood, mean = problem.likelihood, self.fix.solution
+        likelihood, mean = problem.likelihood, self.fitted.solution
         try:
             model = likelihood.fit(self._template, 12, 0.1, math.inf, Free.SOURCES)
         except ValueError:
             return None
         rises = likelihood.significance(model).tolist()
-        if sum(rise > problem.source_penalty for rise in rises) < max(self.fix.significant, 1):
+        if sum(rise > problem.source_penalty for rise in rises) < max(self.fitted.significant, 1):
             return None
         variance = likelihood.uncertainty(model, Free.SOURCES)[0] + self._array_variance
         return Solution(model, variance, mean.offset_covariance, mean.reason, mean.offsets_agreed)
 
     def _prepare(self) -> kernels.Model:
         """What only a scene that outlasts its first frame needs. Returns a frame's start."""
-        problem, solution = self.fix.problem, self.fix.solution
+        problem, solution = self.fitted.problem, self.fitted.solution
         model = solution.model
         rank = min(model.waveforms, problem.channels - 1)
         if model.correlation != kernels.Correlation.NONE:
