@@ -70,7 +70,7 @@ def run(args: Namespace) -> int:
     }
     title = f"{trials} trials a point, sources at least {base.separation_deg:g} degrees apart"
     if base.world != "ideal":
-        title += f"\n{base.world}: {WORLDS[base.world]}; the bound is the ideal world's"
+        title += f"; the bound is the ideal world's\n{base.world}: {WORLDS[base.world]}"
     args.output.mkdir(parents=True, exist_ok=True)
     for name in names:
         for ending in ("csv", "png"):
