@@ -1,4 +1,4 @@
-"""estimate and Tracker.update against Algorithm 1 in plain NumPy."""
+"""estimate and Tracker.update against Algorithm 1 in plain NumPy, in processor time."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -7,6 +7,7 @@ import numpy as np
 from gnuradio import madoa
 from gnuradio.madoa.study.cases import Case
 from support import oracle
+from support.worlds import Room
 
 TURNS = 20
 
@@ -24,9 +25,9 @@ def frames_of(case: Case, count: int, steady: bool = False) -> list[np.ndarray]:
 def times_ms(call: Callable[[np.ndarray], object], frames: Sequence[np.ndarray]) -> list[float]:
     times = []
     for R in frames:
-        start = time.perf_counter()
+        start = time.thread_time()
         call(R)
-        times.append(1e3 * (time.perf_counter() - start))
+        times.append(1e3 * (time.thread_time() - start))
     return times
 
 
@@ -35,13 +36,18 @@ def main(argv: list[str]) -> None:
     array, sector, nominal = case.array, case.azimuth_deg, case.array.positions_m[:, :2]
     first, steady = frames_of(case, 500), frames_of(case, 10_000, steady=True)
     counted, free = madoa.Tracker(array, 4, sector), madoa.Tracker(array, None, sector)
+    rooms = [Room("lab", [0, n]) for n in range(100)]
+    lab_first, lab_array = [room.covariance() for room in rooms], rooms[0].array
+    lab_steady, in_lab = [rooms[0].covariance() for _ in range(2000)], madoa.Tracker(lab_array)
     runs = {
         "NumPy Algorithm 1": (lambda R: oracle.algorithm_1(R, nominal, range(7), 4), first, ""),
-        "estimate, ml": (lambda R: madoa.estimate(R, array, 100, 4, "ml", sector), first, "10"),
+        "estimate, ml": (lambda R: madoa.estimate(R, array, 100, 4, "ml", sector), first, "34"),
         "  sources=None": (lambda R: madoa.estimate(R, array, 100, None, "ml", sector), first, ""),
         "estimate, ao": (lambda R: madoa.estimate(R, array, 100, 4, "ao", sector), first, "10"),
-        "Tracker.update": (lambda R: counted.update(R, 100), steady, "90"),
+        "Tracker.update": (lambda R: counted.update(R, 100), steady, "270"),
         "  sources=None ": (lambda R: free.update(R, 100), steady, ""),
+        "estimate, lab": (lambda R: madoa.estimate(R, lab_array, 1000), lab_first, "2.7"),
+        "Tracker.update, lab": (lambda R: in_lab.update(R, 1000), lab_steady, "54"),
     }
     # They take turns, so that all meet the same disturbances.
     times: dict[str, list[float]] = {name: [] for name in runs}

@@ -1,4 +1,4 @@
-"""The tracker against the bound for known positions, and after knocks. Takes RUNS."""
+"""The tracker against the bound for known positions, and after a displacement. Takes RUNS."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -43,8 +43,8 @@ def carried(seed: int) -> list[float]:
     return [position_miss(e, CASE.array, errors), position_sigmas(e, CASE.array, errors).max()]
 
 
-def knocked(seed: int, size: float) -> list[float]:
-    """The knocked antenna's miss, and its largest in sigmas, five frames later."""
+def displaced(seed: int, size: float) -> list[float]:
+    """The displaced antenna's miss, and its largest in sigmas, five frames later."""
     rng, errors, tracker = begin(seed)
     azimuths, antenna = CASE.draw_azimuths(rng), rng.choice(CASE.array.movable)
     for frame in range(SETTLING + 5):
@@ -70,7 +70,7 @@ def main(argv: list[str]) -> None:
             f"times the bound (target 1.15); positions {np.median(positions):.4f} wavelengths"
         )
     trials = {"one source carried across": each(carried)}
-    trials |= {f"5 frames after a knock of {s}": each(knocked, s) for s in (0.03, 0.1, 0.25)}
+    trials |= {f"5 frames after a displacement of {s}": each(displaced, s) for s in (0.03, 0.1, 0.25)}
     for name, (miss, sigmas) in trials.items():
         print(
             f"{name}: median miss {np.median(miss):.4f} wavelengths, "

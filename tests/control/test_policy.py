@@ -172,7 +172,7 @@ def test_a_dead_motor_is_not_driven_for_ever():
     assert "antenna 10 has not followed 3 moves in x" in loop.policy.state.reason
 
 
-def test_a_knock_during_a_move_is_not_taken_for_bad_wiring():
+def test_a_displacement_during_a_move_is_not_taken_for_bad_wiring():
     loop = Loop(error_m=errors(a10=(0.1, 0))).run(21)
     loop.true_m = loop.true_m + errors(a8=(0, 0.15))
     assert np.abs(loop.run(500).error_m).max() < 0.008

@@ -109,7 +109,7 @@ def test_a_move_shifts_the_state_and_widens_it():
 
 @pytest.mark.parametrize("size", [0.04, 0.1, 0.3])
 @pytest.mark.parametrize("seed", range(4))
-def test_a_knocked_antenna_is_found_within_five_frames(seed, size):
+def test_a_displaced_antenna_is_found_within_five_frames(seed, size):
     rig = Rig(seed)
     before = rig.run(60)
     rig.errors[7 + seed] += size * np.array([np.cos(2 * seed), np.sin(2 * seed)])

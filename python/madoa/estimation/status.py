@@ -85,8 +85,10 @@ class Solution:
         the data leaves room for them."""
         likelihood, uncertain, repetition = problem.likelihood, model, 1.0
         if terms and not problem.is_ideal(model):
-            # Where terms could explain every number, it is chance which of them seem absent.
-            scales = terms.support[:, 2 if problem.few_checks else 3].tolist()
+            scales = terms.support[:, 3].tolist()
+            if problem.few_checks and len(scales) > PHASES:
+                # With so few numbers, it is often chance that the phases seem to be exact.
+                scales[PHASES] = terms.support[PHASES, 2]
             for group, (scale, expected) in enumerate(zip(model.scales, scales, strict=True)):
                 if expected and not scale:
                     uncertain = likelihood.with_scale(uncertain, group, expected)
