@@ -70,7 +70,7 @@ def main(argv: list[str]) -> None:
             f"times the bound (target 1.15); positions {np.median(positions):.4f} wavelengths"
         )
     trials = {"one source carried across": each(carried)}
-    trials |= {f"5 frames after a displacement of {s}": each(displaced, s) for s in (0.03, 0.1, 0.25)}
+    trials |= {f"5 frames after a shift of {s}": each(displaced, s) for s in (0.03, 0.1, 0.25)}
     for name, (miss, sigmas) in trials.items():
         print(
             f"{name}: median miss {np.median(miss):.4f} wavelengths, "

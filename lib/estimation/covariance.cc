@@ -49,4 +49,17 @@ Covariance::Covariance(const ComplexMatrix& given)
     }
 }
 
+// The powers' logarithms have covariance |coherence|^2 / T.
+double Covariance::power_spread() const
+{
+    if (!definite)
+        return 0;
+    Matrix spread = coherence.cwiseAbs2(), both = Matrix::Ones(matrix.rows(), 2);
+    spread.diagonal().array() += 1e-6;
+    both.col(0) = matrix.diagonal().real().array().log();
+    both = Cholesky::with_ridge(spread).forward(both);
+    const double shared = both.col(0).dot(both.col(1));
+    return both.col(0).squaredNorm() - shared * shared / both.col(1).squaredNorm();
+}
+
 } // namespace gr::madoa::estimator

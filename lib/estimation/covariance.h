@@ -27,6 +27,9 @@ struct Covariance {
     double least_odds = 0;
     /// -log det coherence: 0 for independent channels.
     double dependence = 0;
+
+    /// The chi-square statistic, for one snapshot, of the hypothesis that all powers are equal.
+    double power_spread() const;
 };
 
 } // namespace gr::madoa::estimator

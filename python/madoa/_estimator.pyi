@@ -137,6 +137,7 @@ class Covariance:
     least_odds: float
     dependence: float
     def __init__(self, matrix: np.ndarray, /) -> None: ...
+    def power_spread(self) -> float: ...
 
 class MeanCovariance:
     snapshots: float

@@ -195,7 +195,8 @@ PYBIND11_MODULE(MADOA_MODULE, module)
         .def_readonly("coherence", &Covariance::coherence)
         .def_readonly("odds", &Covariance::odds)
         .def_readonly("least_odds", &Covariance::least_odds)
-        .def_readonly("dependence", &Covariance::dependence);
+        .def_readonly("dependence", &Covariance::dependence)
+        .def("power_spread", &Covariance::power_spread);
 
     py::class_<MeanCovariance>(module, "MeanCovariance", local)
         .def(py::init<ComplexMatrix, double>())

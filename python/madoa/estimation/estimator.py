@@ -81,7 +81,7 @@ def likeliest(
     if problem.silent():
         return None
     count = sources and min(sources, problem.capacity)
-    if count and not problem.is_sweep and count < problem.waveforms and problem.frame.has_gap():
+    if count and not problem.is_sweep and problem.frame.plainly_has_more(count):
         # Sources that are left out would pull the others aside, so all are fitted.
         count = problem.waveforms
     search = Search(problem, count)

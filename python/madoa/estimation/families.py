@@ -93,8 +93,7 @@ class Families:
 
     def _room_is_settled(self) -> bool:
         room = self.room
-        leads = room.least < self.ideal.least and room.well_described()
-        return leads and (room.explained() or not room.aliased())
+        return room.least < self.ideal.least and room.well_described()
 
     def _begin(self, count: int, empties: list[Model]) -> None:
         problem, ideal = self._problem, self.ideal

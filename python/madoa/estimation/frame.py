@@ -115,15 +115,9 @@ class Frame:
 
     @cached_property
     def unequal_powers(self) -> bool:
-        """Whether channel powers differ by more than chance.
-
-        Their logarithms have covariance |coherence|^2 / T.
-        """
-        level = np.log(self.matrix.diagonal().real)
-        spread = np.abs(self.coherence) ** 2 + np.eye(len(level)) * 1e-6
-        weighted, weights = np.linalg.solve(spread, np.column_stack([level, level * 0 + 1])).T
-        statistic = level @ weighted - weighted.sum() ** 2 / weights.sum()
-        return bool(self.snapshots * statistic > chi_square(len(level) - 1, 1e-4))
+        """Whether channel powers differ by more than chance."""
+        count = len(self.live)
+        return self.snapshots * self._covariance.power_spread() > chi_square(count - 1, 1e-4)
 
     @cached_property
     def eigen(self) -> tuple[np.ndarray, np.ndarray]:
@@ -175,10 +169,13 @@ class Frame:
             return 1
         return int(self._lengths(self.eigen[0]).argmin())
 
-    def has_gap(self) -> bool:
-        """Whether the counted eigenvalues stand well clear of the rest."""
-        values, noise = self.eigen[0], len(self.live) - self.eigenvalue_count()
-        return noise < len(values) and values[noise] > EIGENVALUE_GAP * values[noise - 1]
+    def plainly_has_more(self, sources: int) -> bool:
+        """Whether more eigenvalues than this are counted, and stand well clear of the rest."""
+        values = self.eigen[0]
+        if values[-sources - 1] < EIGENVALUE_GAP * values[0]:
+            return False
+        noise = len(values) - (counted := self.eigenvalue_count())
+        return counted > sources and values[noise] > EIGENVALUE_GAP * values[noise - 1]
 
     def _lengths(self, eigenvalues: np.ndarray) -> np.ndarray:
         """The description length with no source, one source, and so on."""

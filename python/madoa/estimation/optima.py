@@ -40,6 +40,7 @@ class Optima:
         self.least = self.fit = math.inf
         self.work = 0.0
         self.converged = False
+        self._scatter = 0.0
         self._significance: np.ndarray | None = None
         self._scan_work = problem.sector.cells * problem.entries / _SCAN_SIZE + 0.5
 
@@ -73,6 +74,7 @@ class Optima:
         if cost <= self.least and self.count in (None, model.count):
             self.best, self.least, self.fit = model, cost, self.problem.fit(model)
             self._significance, self.converged = None, converged
+            self._scatter = self.problem.scatter(model)
 
     def absorb(self, other: "Optima") -> None:
         """Adds all that another search of the same problem found. Its work is its own."""
@@ -80,6 +82,7 @@ class Optima:
         if other.least < self.least:
             self.best, self.least, self.fit = other.best, other.least, other.fit
             self._significance, self.converged = other._significance, other.converged
+            self._scatter = other._scatter
 
     @property
     def significance(self) -> np.ndarray:
@@ -111,7 +114,7 @@ class Optima:
 
     def explained(self, sigmas: float = 3.0) -> bool:
         """Whether the best model fits within chance, without the help of model error."""
-        return self.fit < math.inf and self.fit < 1 + sigmas * self.problem.scatter(self.best)
+        return self.fit < 1 + sigmas * self._scatter
 
     def well_described(self) -> bool:
         """Whether it fits within chance, or leaves only a little model error."""

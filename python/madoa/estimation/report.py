@@ -147,9 +147,8 @@ def report(
         rows = [row._replace(azimuth_deg=row.azimuth_deg % 360) for row in rows]
     if model_error is None:
         model_error = problem.model_error(model)
-    az, el, az_std, el_std, power_db, ranges, ranges_std = map(
-        np.array, zip(*sorted(rows), strict=True)
-    )
+    columns = np.array(list(zip(*sorted(rows), strict=True)))
+    az, el, az_std, el_std, power_db, ranges, ranges_std = columns
     return Estimate(
         az,
         el,

@@ -9,6 +9,7 @@ from functools import partial
 from itertools import combinations, permutations, product
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..model.native import Model, kernels
 from .problem import Problem
@@ -23,6 +24,8 @@ RANGE_STEPS = 48
 # A peak that loses this many nats with all else fixed is no rival once all is fitted.
 LARGEST_LOSS = 400.0
 
+_WITHOUT_RANGE = np.eye(2, 3)
+
 
 def subspace_start(problem: Problem, empty: Model, count: int) -> Model:
     """Peaks of MUSIC, with each antenna trusted as far as its position is known.
@@ -32,16 +35,17 @@ def subspace_start(problem: Problem, empty: Model, count: int) -> Model:
     gives MUSIC on the calibrated antennas where they suffice, and still has peaks where K >= Mc.
     """
     frame, slots = problem.frame, problem.slots
-    subspace, values = frame.noise_subspace(count), frame.eigen[0]
-    noise, signal = values[: len(subspace)].mean(), values[len(subspace) :]
-    leakage = signal * noise / np.maximum(signal - noise, 1e-3 * noise) ** 2
+    subspace, values = frame.noise_subspace(count), frame.eigen[0].tolist()
+    spare = len(subspace)
+    noise = sum(values[:spare]) / spare
+    leakage = sum(s * noise / max(s - noise, 1e-3 * noise) ** 2 for s in values[spare:]) / count
     axes = problem.space.model.axes
     variance = problem.prior.deviation.reshape(-1, axes) ** 2 @ [0.5, 0.5, 1][:axes]
-    kept = np.exp(-np.append(variance, 0)[slots] / 2)
+    kept = np.exp(np.concatenate([variance, [0]])[slots] / -2)
     scatter = (subspace * (1 - kept**2)) @ subspace.conj().T
-    least = leakage.mean() * problem.channels / frame.snapshots + LEAST_SCATTER
-    scatter.flat[:: len(subspace) + 1] += least
-    rows = np.linalg.solve(np.linalg.cholesky(scatter), subspace * kept)
+    scatter.flat[:: spare + 1] += leakage * problem.channels / frame.snapshots + LEAST_SCATTER
+    root = lapack.zpotrf(scatter, lower=True)[0]
+    rows = lapack.ztrtrs(root, subspace * kept, lower=True)[0]
     positions = problem.positions
     if problem.prior.mean.any():
         offsets = np.vstack([empty.offsets, np.zeros(3)])[slots]
@@ -52,7 +56,7 @@ def subspace_start(problem: Problem, empty: Model, count: int) -> Model:
 
 def far(angles: np.ndarray) -> np.ndarray:
     """Sources in these directions, infinitely far away."""
-    return angles @ np.eye(2, 3)
+    return angles @ _WITHOUT_RANGE
 
 
 def completed(

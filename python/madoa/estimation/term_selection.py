@@ -27,11 +27,13 @@ def room_model(problem: Problem, like: Model, all_terms: bool = False) -> Model:
 def try_freedoms(optima: Optima) -> bool:
     """Frees or fixes the sources' correlations and the channels' levels, if that makes progress."""
     best, problem, progress = optima.best, optima.problem, False
+    # With model error, what correlations or levels could still explain shows as dispersion.
+    misfit = best.dispersion > 1 if best.error_variance else not optima.explained(1.0)
+    if not (misfit or best.unequal_levels or best.correlation == Correlation.FULL):
+        return False
     kinds = [best.correlation]
     if best.correlation != Correlation.ECHOES:
         kinds = [Correlation.NONE, Correlation.FULL][: 1 + (best.count > 1)]
-    # With model error, what correlations or levels could still explain shows as dispersion.
-    misfit = best.dispersion > 1 if best.error_variance else not optima.explained(1.0)
     for levels in (False, True)[: 2 - problem.is_scan]:
         for kind in kinds:
             freed = kind == Correlation.FULL != best.correlation or levels > best.unequal_levels
