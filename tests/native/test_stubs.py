@@ -45,3 +45,20 @@ def bound(owner):
 def test_a_stub_matches_its_module(stub):
     module = import_module(f"gnuradio.madoa.{stub.stem}")
     assert declared(ast.parse(stub.read_text()).body) == bound(module)
+
+
+def test_the_estimators_stub_names_what_its_module_holds():
+    """Its structures have plain attributes and its enumerations members, so only names compare."""
+
+    def names(owner):
+        public = {name for name in vars(owner) if not name.startswith("_")}
+        return public - {"name", "value"}
+
+    module = import_module("gnuradio.madoa._estimator")
+    stub = ast.parse((ROOT / "python" / "madoa" / "_estimator.pyi").read_text())
+    assert set(declared(stub.body)) == names(module)
+    for node in stub.body:
+        if isinstance(node, ast.ClassDef):
+            members = {each.targets[0].id for each in node.body if isinstance(each, ast.Assign)}
+            listed = set(declared(node.body)) - {"__init__"} | members
+            assert listed == names(getattr(module, node.name)), node.name
