@@ -114,6 +114,11 @@ class Emulator:
             self._boot()
 
     def operator_unlocks(self):
+        """The operator's commands come after all that was sent before, such as a feed hold."""
+        poller = select.poll()
+        poller.register(self._master, select.POLLIN)
+        while any(flags & select.POLLIN for _, flags in poller.poll(0)):
+            time.sleep(0.002)
         with self.lock:
             self.state, self._critical, self._buffer = "Idle", False, b""
 
