@@ -32,6 +32,8 @@ from .result_ports import ResultPorts
 # A frame's time must recover from unreported losses, for the heading's sake. This outlasts a
 # driver's bursts and a search, so some frame within it has come without delay.
 _CLOCK_MEMORY_S = 2.0
+# With the default room for 16 spectra, waking the neighbouring threads costs more than they do.
+_SPECTRA_BUFFERED, _SPECTRA_BYTES = 256, 1 << 20
 
 
 class selfcal_music(gr.basic_block):
@@ -102,6 +104,9 @@ class selfcal_music(gr.basic_block):
             self, "selfcal_music", [(np.complex64, (array.channels**2,))], spectra
         )
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        if self._points:
+            room = min(_SPECTRA_BUFFERED, _SPECTRA_BYTES // (4 * self._points))
+            self.set_min_output_buffer(0, room)
         snapshots = checks.whole("snapshots", snapshots, 1)
         self._queue = FrameQueue(self, (array.channels,) * 2, when_behind, snapshots, self._skip)
         self._queue.reserve(frames_per_s and checks.positive("frames_per_s", frames_per_s))
