@@ -81,7 +81,8 @@ class LoopLog(gr.basic_block):
         return stops
 
     def _rests(self, epoch: int, frames: int) -> bool:
-        return self._epochs[epoch][0] >= frames and self._publisher.status["state"] != "moving"
+        """Either this block or the publisher may be far behind the other."""
+        return min(self._epochs[epoch][0], self._publisher.idle_frames(epoch)) >= frames
 
     def _on_message(self, first: Any) -> None:
         with self._lock:

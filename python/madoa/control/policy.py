@@ -72,6 +72,9 @@ class Policy:
     """Turns position errors into safe moves. It has no clock or threads: the caller gives the time.
 
     The arguments are those of `madoa.ape_publisher`.
+
+    Attributes:
+        idle_frames: the frames in a row that have come with no move under way or asked for.
     """
 
     GAIN = 0.85
@@ -118,6 +121,7 @@ class Policy:
         self._goal_m: np.ndarray | None = None
         self._actuator: Motion | None = None
         self._offset = -1
+        self.idle_frames = 0
         self.reset()
 
     def set_gain(self, gain: float) -> None:
@@ -154,8 +158,11 @@ class Policy:
         self.on_time(now_s)
         self._check_epoch(evidence.epoch, now_s)
         previous, self._offset = self._offset, evidence.sample_offset
-        busy = self._halt or self._deadline_s is not None or self._motion_state in (MOVING, FAULT)
-        if busy or evidence.epoch != self.epoch or evidence.sample_offset == previous:
+        moving = self._deadline_s is not None or self._motion_state == MOVING
+        idle = not moving and evidence.epoch == self.epoch
+        self.idle_frames = self.idle_frames + 1 if idle else 0
+        stopped = self._halt or self._motion_state == FAULT
+        if not idle or stopped or evidence.sample_offset == previous:
             return None
         if evidence.sample_offset < previous or evidence.status == Status.AMBIGUOUS:
             self._test.doubt()
@@ -187,7 +194,7 @@ class Policy:
         if correction:
             goal_m = self._nominal_m if self._goal_m is None else self._goal_m
             self._sent = _Sent(correction, seen, goal_m[:, :2])
-            self._deadline_s = now_s + self.timeout_s
+            self._deadline_s, self.idle_frames = now_s + self.timeout_s, 0
         return correction
 
     def on_motion(self, motion: Motion) -> None:
@@ -197,6 +204,8 @@ class Policy:
             return
         moved = motion.epoch != self.epoch
         self._actuator = motion
+        if moved:
+            self.idle_frames = 0
         self._motors = self._axes & (motion.reach_m[..., 1] > motion.reach_m[..., 0])
         if motion.state == MOVING:
             return
