@@ -12,6 +12,8 @@ namespace
 {
 // What the running sum keeps of itself from frame to frame: a memory of 8 frames.
 constexpr double retention = 7.0 / 8;
+// The greatest of a dozen or more Gaussian values reaches this much further into the tail than one.
+constexpr double many_channels = 0.7;
 
 // A chi-square value in standard deviations of a Gaussian, by Wilson and Hilferty's cube root.
 double deviations(double statistic, double freedom)
@@ -46,6 +48,9 @@ void MeanCovariance::set_reference(Index rank, const Vector& levels)
     const Eigen::SelfAdjointEigenSolver<ComplexMatrix> eigen(over.asDiagonal() * mean() *
                                                              over.asDiagonal());
     basis_ = over.asDiagonal() * eigen.eigenvectors();
+    channels_ = basis_.leftCols(size - rank);
+    for (Index m = 0; m < size; ++m)
+        channels_.row(m).normalize();
     const double noise = std::max(eigen.eigenvalues().head(size - rank).mean(), 1e-300);
     noise_ = eigen.eigenvalues().head(size - rank) / noise;
     signal_ = eigen.eigenvalues().tail(rank) / noise;
@@ -74,16 +79,24 @@ double MeanCovariance::distance(const ComplexMatrix& frame, double snapshots, do
     // A source that has grown stronger shows the reference's own error the more.
     const double growth = std::max(
         (r.diagonal().tail(rank).real().array() / signal_.array()).maxCoeff() / noise, 1.0);
-    const double freedom = spare * spare - 1 + 2 * spare * rank;
     const double reference = growth / reference_snapshots_;
     const double share = fresh / snapshots;
     running_ = retention * running_ + share * difference;
     weights_ = retention * weights_ + share;
     variance_ = retention * retention * variance_ + share / snapshots;
-    return std::max(
-        deviations(difference.squaredNorm() / (1 / snapshots + reference), freedom),
-        deviations(running_.squaredNorm() / (variance_ + weights_ * weights_ * reference),
-                   freedom));
+    return std::max(size_of(difference, 1 / snapshots + reference),
+                    size_of(running_, variance_ + weights_ * weights_ * reference));
+}
+
+// One displaced antenna puts its whole difference along its own channel, where it shows far sooner.
+double MeanCovariance::size_of(const ComplexMatrix& difference, double variance) const
+{
+    const Index spare = noise_.size(), rank = signal_.size();
+    const double freedom = spare * spare - 1 + 2 * spare * rank;
+    const double channel =
+        product(channels_, difference.rightCols(rank)).rowwise().squaredNorm().maxCoeff();
+    return std::max(deviations(difference.squaredNorm() / variance, freedom),
+                    deviations(channel / variance, 2 * rank) - many_channels);
 }
 
 } // namespace gr::madoa::estimator

@@ -25,11 +25,14 @@ public:
     double distance(const ComplexMatrix& frame, double snapshots, double fresh);
 
 private:
+    double size_of(const ComplexMatrix& difference, double variance) const;
+
     ComplexMatrix sum_;
     double snapshots_;
 
     ComplexMatrix basis_;
-    Vector noise_, signal_; ///< the reference's eigenvalues, over the mean of the noise's
+    ComplexMatrix channels_; ///< each channel's unit vector in the noise subspace, one a row
+    Vector noise_, signal_;  ///< the reference's eigenvalues, over the mean of the noise's
     double reference_snapshots_ = 0;
     ComplexMatrix running_;
     double weights_ = 0, variance_ = 0;

@@ -119,6 +119,16 @@ def test_a_displaced_antenna_is_found_within_five_frames(seed, size):
     assert (after.position_std_m[others] <= 1.05 * before.position_std_m[others]).all()
 
 
+def test_a_fiftieth_of_a_wavelength_seldom_goes_unseen_for_five_frames():
+    found = []
+    for seed in range(20):
+        rig = Rig(seed)
+        rig.run(50)
+        rig.errors[7 + seed % 5] += 0.02 * np.array([np.cos(2 * seed), np.sin(2 * seed)])
+        found.append(position_sigmas(rig.run(5), rig.array, rig.errors).max() < 4.5)
+    assert sum(found) >= 16
+
+
 @pytest.mark.parametrize("fault", ["geometry", "phases", "burst", "nan"])
 @pytest.mark.parametrize("earlier", [0, 20])
 def test_one_bad_frame_does_not_poison_the_state(fault, earlier):
