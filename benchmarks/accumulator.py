@@ -28,18 +28,21 @@ class NumpyCovariance(gr.decim_block):
         return count
 
 
-def sustained_rate(top: gr.top_block, source: gr.basic_block, windows: int) -> float:
-    """Samples a second from the source's first output, in the best of some quarter seconds."""
+def sustained_rate(top: gr.top_block, source: gr.basic_block, windows: int) -> np.ndarray:
+    """Samples from the source's first output, in the best of some quarter seconds.
+
+    The rate is given twice: by the clock, and for a second of all threads' processor time.
+    """
     marks = []
     with running(top):
         for _ in range(windows + 1):
             time.sleep(0.25)
-            marks.append((time.perf_counter(), source.nitems_written(0)))
-    seconds, samples = np.diff(marks, axis=0).T
-    return float(np.max(samples / seconds))
+            marks.append((source.nitems_written(0), time.perf_counter(), time.process_time()))
+    steps = np.diff(marks, axis=0)
+    return np.max(steps[:, :1] / steps[:, 1:], axis=0)
 
 
-def block_rate(block: gr.basic_block, channels: int, windows: int) -> float:
+def block_rate(block: gr.basic_block, channels: int, windows: int) -> np.ndarray:
     """Between a null source and a null sink."""
     top, source = gr.top_block(), blocks.null_source(SIZE)
     for m in range(channels):
@@ -58,7 +61,7 @@ def best_in_turns(snapshots: int, turns: int = 20) -> np.ndarray:
     return np.max(rates, axis=0)
 
 
-def calibrated_rate(delays: np.ndarray, windows: int) -> float:
+def calibrated_rate(delays: np.ndarray, windows: int) -> np.ndarray:
     """Through channel_calibration, which also removes DC, and then the accumulator."""
     top, source = gr.top_block(), blocks.null_source(SIZE)
     with tempfile.TemporaryDirectory() as folder:
@@ -90,26 +93,28 @@ def simulator_rate() -> float:
     simulator = madoa.array_simulator(madoa.paper_scene())
     for m in range(CHANNELS):
         top.connect((simulator, m), (sink, m))
-    return sustained_rate(top, simulator, 8)
+    return sustained_rate(top, simulator, 8)[0]
 
 
 def main(argv: list[str]) -> None:
-    print(f"MS/s on each of {CHANNELS} channels, in a flowgraph")
-    print("    T  accumulator  NumPy block   ratio  target")
+    def row(name: str, figures: np.ndarray, digits: int, target: str = "") -> None:
+        print(f"{name:44}" + "".join(f"{each:16.{digits}f}" for each in figures) + f"  {target}")
+
+    print(f"{f'{CHANNELS} channels in a flowgraph':44}    by the clock  processor time  target")
     for snapshots in (100, 1024):
         ours, theirs = best_in_turns(snapshots)
-        print(
-            f"{snapshots:5}{ours / 1e6:13.1f}{theirs / 1e6:13.1f}{ours / theirs:8.1f}  12 or more"
-        )
+        row(f"T = {snapshots}, MS/s a channel", ours / 1e6, 1)
+        row("  a NumPy block", theirs / 1e6, 1)
+        row("  ratio", ours / theirs, 1, "12 or more")
     whole, fractional = calibrated_shares()
-    print(f"behind channel_calibration: {whole:.2f} of its own rate; target 0.5 or more")
-    print(f"  with fractional delays: {fractional:.2f}")
+    row("behind channel_calibration, of its own rate", whole, 2, "0.5 or more")
+    row("  with fractional delays", fractional, 2, "0.5 or more")
     print(f"array_simulator, 4 sources: {simulator_rate() / 1e6:.1f}; target 10 or more")
 
     lengths = (10, 100, 1024, 10**7)
     print("\nThe accumulator's MS/s a channel\n  M" + "".join(f"{f'T = {t}':>14}" for t in lengths))
     for channels in (4, 12, 32, 64, 128):
         rates = (
-            block_rate(madoa.covariance_accumulator(channels, t), channels, 3) for t in lengths
+            block_rate(madoa.covariance_accumulator(channels, t), channels, 3)[0] for t in lengths
         )
         print(f"{channels:3}" + "".join(f"{rate / 1e6:14.2f}" for rate in rates))

@@ -1,5 +1,6 @@
 #include "bin_accumulator.h"
 
+#include "buffer_size.h"
 #include "frame_cutter.h"
 
 #include <gnuradio/io_signature.h>
@@ -12,8 +13,6 @@ namespace gr::madoa
 namespace
 {
 
-// The scheduler sizes the input buffers at twice this, as for the covariance accumulator.
-constexpr std::uint64_t samples_per_call = 16384;
 // Intervals wait here while the block behind this one waits for Python's lock.
 constexpr long output_intervals = 4;
 
@@ -34,7 +33,7 @@ public:
           d_bank(layout), d_rows(layout.channels)
     {
         set_tag_propagation_policy(TPP_DONT);
-        set_relative_rate(1, samples_per_call);
+        set_relative_rate(1, decimation_for(max_buffer_samples));
         set_min_output_buffer(0, output_intervals);
     }
 

@@ -1,5 +1,6 @@
 #include "channel_corrector.h"
 
+#include "buffer_size.h"
 #include "dc_tracker.h"
 #include "health/health_meter.h"
 #include "kernels/kernels.h"
@@ -24,11 +25,10 @@ public:
                     double full_scale)
         : gr::block("channel_calibration", streams(channels), streams(channels)),
           relay_block(channels), d_supervisor(std::move(supervisor)), d_remove_dc(remove_dc),
-          d_dc(channels), d_ones(dc_tracker::block, 1), d_health(channels, full_scale),
-          d_in(channels), d_out(channels)
+          d_dc(channels), d_health(channels, full_scale), d_in(channels), d_out(channels)
     {
-        // The scheduler sizes the input buffers from this; they must hold the longest delay.
-        set_relative_rate(1, 16384);
+        // The input buffers must hold the longest delay.
+        set_relative_rate(1, decimation_for(max_buffer_samples));
         for (const char* port : {"status", "health", "reference"})
             message_port_register_out(pmt::intern(port));
         for (const char* port : {"calibrate", "resume"}) {
@@ -69,12 +69,16 @@ public:
                     {count, unbroken - d_lookahead, health_room(), std::uint64_t(room - produced)});
             if (d_remove_dc)
                 count = std::min<std::uint64_t>(count, d_dc.room());
+            const bool tracks_dc = d_remove_dc && !d_orders.hold;
             for (std::size_t m = 0; m < d_channels; ++m) {
                 d_in[m] = static_cast<const float*>(in[m]) + 2 * (at - first);
                 d_out[m] = static_cast<float*>(out[m]) + 2 * produced;
+                if (passing)
+                    correct(m, count);
+                if (tracks_dc)
+                    d_dc.add(m, d_in[m], count);
             }
             if (passing) {
-                correct(count);
                 relay(at, count, produced);
                 if (d_orders.error)
                     add_item_tag(0, nitems_written(0) + produced,
@@ -85,8 +89,8 @@ public:
             } else {
                 withhold(count);
             }
-            if (d_remove_dc && !d_orders.hold)
-                d_dc.add(d_in.data(), count);
+            if (tracks_dc)
+                d_dc.advance(count);
             capture(count);
             at += count;
         }
@@ -108,12 +112,23 @@ private:
             d_captured = 0;
     }
 
+    void check(const corrector::orders& orders) const
+    {
+        const auto fits = [](const auto& filter) {
+            return filter.taps.size() <= kernels::max_taps;
+        };
+        if (!orders.hold && (orders.filters.size() != d_channels ||
+                             !std::all_of(orders.filters.begin(), orders.filters.end(), fits)))
+            throw std::invalid_argument("a channel's filter is missing, or has too many taps");
+    }
+
     void ask(const char* kind, std::vector<gr_complex> samples = {})
     {
         corrector::orders orders;
         try {
             orders =
                 d_supervisor({kind, stream().frequency_hz, stream().rate_hz, std::move(samples)});
+            check(orders);
         } catch (const std::exception& error) {
             d_logger->error("no samples pass until the next calibration: {:s}", error.what());
             d_orders.hold = true;
@@ -134,27 +149,22 @@ private:
         }
         d_orders = std::move(orders);
         d_lookahead = 0;
-        for (const corrector::filter& filter : d_orders.filters)
-            d_lookahead = std::max(d_lookahead,
-                                   filter.lead + std::max<std::size_t>(filter.taps.size(), 1) - 1);
+        d_dc_gains.clear();
+        for (const auto& [lead, weight, taps] : d_orders.filters) {
+            d_lookahead = std::max(d_lookahead, lead + std::max<std::size_t>(taps.size(), 1) - 1);
+            d_dc_gains.push_back(weight * float(std::accumulate(taps.begin(), taps.end(), 0.0)));
+        }
     }
 
-    void correct(std::size_t count)
+    void correct(std::size_t channel, std::size_t count)
     {
-        for (std::size_t m = 0; m < d_channels; ++m) {
-            const corrector::filter& filter = d_orders.filters.at(m);
-            d_weights = filter.taps;
-            d_terms.clear();
-            for (std::size_t k = 0; k < filter.taps.size(); ++k)
-                d_terms.push_back(d_in[m] + 2 * (filter.lead + k));
-            if (d_remove_dc) {
-                const auto gain = std::accumulate(d_weights.begin(), d_weights.end(), gr_complex());
-                d_weights.push_back(-gain * d_dc.mean(m));
-                d_terms.push_back(reinterpret_cast<const float*>(d_ones.data()));
-            }
-            kernels::chosen().combine(d_terms.data(), reinterpret_cast<float*>(d_weights.data()),
-                                      d_terms.size(), count, d_out[m]);
-        }
+        const corrector::filter& filter = d_orders.filters[channel];
+        const gr_complex weight = filter.weight, offset = -d_dc_gains[channel] * d_dc.mean(channel);
+        kernels::chosen().filter({filter.taps.data(),
+                                  filter.taps.size(),
+                                  {weight.real(), weight.imag()},
+                                  {offset.real(), offset.imag()}},
+                                 d_in[channel] + 2 * filter.lead, count, d_out[channel]);
     }
 
     std::uint64_t capture_room() const
@@ -209,7 +219,6 @@ private:
                              .add("dead_channels", listed(health.dead))
                              .add("clipping_channels", listed(health.clipping))
                              .add("incoherent_channels", listed(health.incoherent)));
-        d_health.clear();
         const double period = health_every_s * stream().rate_hz.value_or(assumed_rate_hz);
         d_until_health = std::clamp(period - health_samples, 0.0, 1e12);
     }
@@ -226,13 +235,12 @@ private:
 
     const bool d_remove_dc;
     dc_tracker d_dc;
-    const std::vector<gr_complex> d_ones;
+    std::vector<gr_complex> d_dc_gains;
     health_meter d_health;
     std::uint64_t d_until_health = 0;
 
-    std::vector<const float*> d_in, d_terms;
+    std::vector<const float*> d_in;
     std::vector<float*> d_out;
-    std::vector<gr_complex> d_weights;
 };
 
 } // namespace

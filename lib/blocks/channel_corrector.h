@@ -22,10 +22,11 @@ struct event {
     std::vector<gr_complex> samples; // of `captured`: one row for each channel, without a gap
 };
 
-// out[n] is the sum over k of taps[k] in[n + lead + k].
+// out[n] is `weight` times the sum over k of taps[k] in[n + lead + k].
 struct filter {
     std::size_t lead;
-    std::vector<gr_complex> taps;
+    gr_complex weight;
+    std::vector<float> taps;
 };
 
 struct orders {

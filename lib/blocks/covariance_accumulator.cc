@@ -1,10 +1,13 @@
 #include <gnuradio/madoa/covariance_accumulator.h>
 
+#include "buffer_size.h"
 #include "frame_cutter.h"
 #include "frame_sums.h"
 #include "kernels/kernels.h"
 #include "spectral/independence.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
 #include <chrono>
@@ -19,21 +22,19 @@ namespace
 
 using clock = std::chrono::steady_clock;
 
-// The scheduler sizes the input buffers at twice this. Large calls spread its cost for each port,
-// as long as the buffers stay in the cache. They add no delay: the block takes what has arrived.
-// The closed loop waits out these buffers after a move, so selfcal_music's default buffer_samples
-// and simulated_loop would have to grow with them.
-std::uint64_t samples_per_call(std::size_t channels)
+// Large buffers pay as long as they stay in the cache. They add no delay while the block keeps up.
+std::uint64_t buffer_samples(std::size_t channels)
 {
-    std::uint64_t samples = 16384, cache_kib = 0;
+    std::uint64_t samples = max_buffer_samples, cache_kib = 0;
     std::ifstream("/sys/devices/system/cpu/cpu0/cache/index3/size") >> cache_kib;
-    while (samples > 4096 && 2 * samples * channels * sizeof(gr_complex) > cache_kib * 1024 / 8)
+    while (samples > 8192 && samples * channels * sizeof(gr_complex) > cache_kib * 1024 / 8)
         samples /= 2;
     return samples;
 }
 
-constexpr std::uint64_t short_frame = 256;
-constexpr std::size_t output_buffer_bytes = 1 << 19;
+// One chunk of the widest kernel, which reads fastest if it ends with a cache line.
+constexpr std::uint64_t longest_piece = 1024, samples_per_line = 64 / sizeof(gr_complex);
+constexpr std::size_t output_buffer_bytes = 1 << 20;
 
 // A reader that joins late, as over ZeroMQ, waits no longer than this for a madoa_frame tag.
 constexpr std::uint64_t tag_every_frames = 256;
@@ -49,11 +50,12 @@ public:
           d_sums(std::move(sums)), d_independence(channels), d_rows(channels)
     {
         set_tag_propagation_policy(TPP_DONT);
-        const std::uint64_t call = samples_per_call(channels);
-        set_relative_rate(1, call);
-        const std::size_t fit = output_buffer_bytes / (channels * channels * sizeof(gr_complex));
-        set_min_output_buffer(
-            0, std::clamp<long>(2 * call / d_sums.step(), 4, std::max<long>(fit, 4)));
+        const std::uint64_t buffer = buffer_samples(channels);
+        set_relative_rate(1, decimation_for(buffer));
+        // A call may fill half of the output buffer, and should be able to empty the input.
+        const long wanted = 2 * (buffer / d_sums.step() + 1);
+        const long fit = output_buffer_bytes / (channels * channels * sizeof(gr_complex));
+        set_min_output_buffer(0, std::max(std::min(wanted, fit), 4L));
     }
 
     void set_frame(std::uint64_t snapshots, std::uint64_t overlap, double forgetting) override
@@ -68,13 +70,23 @@ public:
         if (was_restarted())
             restart();
         d_tag_due = true;
+        // A block that joins a running flowgraph gets the buffers that are there, however small.
+        d_longest_piece = longest_piece;
+        for (std::size_t m = 0; m < d_rows.size(); ++m)
+            d_longest_piece = std::min<std::uint64_t>(
+                d_longest_piece, detail()->input(m)->max_possible_items_available() / 2);
         return true;
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        take_settings();
+        std::fill(required.begin(), required.end(), piece_at(nitems_read(0)));
     }
 
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
-        take_settings();
         const std::size_t channels = d_rows.size();
         const std::uint64_t first = nitems_read(0), end = scan(available);
         d_tag_due |= clock::now() - d_tagged_at >= tag_every;
@@ -82,14 +94,14 @@ public:
         auto* matrices = static_cast<gr_complex*>(out[0]);
         std::uint64_t at = first;
         int produced = 0;
-        while (at < end && produced < room) {
+        while (produced < room && piece_at(at) <= end - at) {
+            const bool tagged = next_tag(end) == at;
             if (breaks_at(at)) {
                 count_dropped(d_sums.pending(), d_sums.length());
                 restart();
             }
-            const std::uint64_t count = std::min(next_tag(end) - at, d_sums.room());
-            if (count <= short_frame)
-                fetch(in, at + count - first, std::min(count, end - at - count));
+            // A tagged sample goes alone, since the piece after a break may not have arrived.
+            const std::uint64_t count = tagged ? 1 : std::min(next_tag(end) - at, piece_at(at));
             for (std::size_t m = 0; m < channels; ++m)
                 d_rows[m] = static_cast<const float*>(in[m]) + 2 * (at - first);
             at += count;
@@ -102,12 +114,13 @@ public:
     }
 
 private:
-    // Short frames hop between the rows too often for the processor's own prefetching.
-    static void fetch(const gr_vector_const_void_star& in, std::size_t first, std::size_t count)
+    // The samples from `offset` on that are added in one step, unless a tag comes first. Rounding
+    // depends on these cuts, so the block waits for a whole piece and the scheduler has no say in
+    // them. No frame ends inside a piece, so none is delayed.
+    std::uint64_t piece_at(std::uint64_t offset) const
     {
-        for (const void* row : in)
-            for (std::size_t t = 0; t < count; t += 64 / sizeof(gr_complex))
-                __builtin_prefetch(static_cast<const gr_complex*>(row) + first + t);
+        const std::uint64_t room = d_sums.room();
+        return room <= d_longest_piece ? room : d_longest_piece - offset % samples_per_line;
     }
 
     void take_settings()
@@ -157,7 +170,7 @@ private:
     std::optional<frame_sums> d_next_sums;
     std::vector<const float*> d_rows;
 
-    std::uint64_t d_untagged = 0;
+    std::uint64_t d_longest_piece = longest_piece, d_untagged = 0;
     bool d_tag_due = true;
     frame_sums::worth d_tagged{};
     clock::time_point d_tagged_at;

@@ -1,8 +1,9 @@
 #pragma once
 
-#include "kernels/any_width.h"
+#include "kernels/kernels.h"
 
 #include <algorithm>
+#include <array>
 #include <complex>
 #include <vector>
 
@@ -16,7 +17,7 @@ class dc_tracker
 public:
     static constexpr std::size_t block = 1024, blocks_remembered = 64;
 
-    explicit dc_tracker(std::size_t channels) : d_mean(channels), d_sum(channels) {}
+    explicit dc_tracker(std::size_t channels) : d_sums(channels), d_mean(channels) {}
 
     bool ready() const { return d_blocks > 0; }
     std::size_t room() const { return block - d_filled; }
@@ -24,43 +25,50 @@ public:
 
     void restart()
     {
-        std::fill(d_sum.begin(), d_sum.end(), 0);
+        std::fill(d_sums.begin(), d_sums.end(), partial_sums{});
         d_blocks = d_filled = 0;
     }
 
-    void add(const float* const* rows, std::size_t count)
+    // Takes the next samples of one channel. Once all have theirs, call `advance`.
+    void add(std::size_t channel, const float* row, std::size_t count)
     {
-        for (std::size_t m = 0; m < d_sum.size(); ++m)
-            d_sum[m] += total(rows[m], 2 * count);
+        kernels::chosen().add_samples(row, d_filled, count,
+                                      reinterpret_cast<float*>(d_sums[channel].data()));
+    }
+
+    void advance(std::size_t count)
+    {
         if ((d_filled += count) < block)
             return;
         d_blocks = std::min(d_blocks + 1, blocks_remembered);
-        for (std::size_t m = 0; m < d_sum.size(); ++m) {
-            const auto step = (d_sum[m] / float{block} - d_mean[m]) / static_cast<float>(d_blocks);
+        for (std::size_t m = 0; m < d_sums.size(); ++m) {
+            const std::complex<float> sum = total(d_sums[m]);
+            const auto step = (sum / float{block} - d_mean[m]) / static_cast<float>(d_blocks);
             if (std::isfinite(step.real() + step.imag()))
                 d_mean[m] += step;
-            d_sum[m] = 0;
+            d_sums[m] = {};
         }
         d_filled = 0;
     }
 
 private:
-    MADOA_ANY_WIDTH static std::complex<float> total(const float* row, std::size_t reals)
+    // A sample's place in its block decides its partial sum, so no cut into calls changes a bit.
+    using partial_sums = std::array<std::complex<float>, kernels::sum_lanes>;
+
+    // In halves, which the compiler can vectorise.
+    template <std::size_t Count = kernels::sum_lanes / 2>
+    static std::complex<float> total(partial_sums& sums)
     {
-        constexpr std::size_t width = 32; // independent sums, which the compiler can vectorise
-        float lanes[width] = {}, parts[2] = {};
-        std::size_t at = 0;
-        for (; at + width <= reals; at += width)
-            for (std::size_t l = 0; l < width; ++l)
-                lanes[l] += row[at + l];
-        for (; at < reals; ++at)
-            parts[at % 2] += row[at];
-        for (std::size_t l = 0; l < width; ++l)
-            parts[l % 2] += lanes[l];
-        return {parts[0], parts[1]};
+        auto* parts = reinterpret_cast<float*>(sums.data());
+        for (std::size_t n = 0; n < 2 * Count; ++n)
+            parts[n] += parts[2 * Count + n];
+        if constexpr (Count > 1)
+            return total<Count / 2>(sums);
+        return sums[0];
     }
 
-    std::vector<std::complex<float>> d_mean, d_sum;
+    std::vector<partial_sums> d_sums;
+    std::vector<std::complex<float>> d_mean;
     std::size_t d_blocks = 0, d_filled = 0;
 };
 

@@ -50,6 +50,14 @@ void frame_sums::restart()
 
 bool frame_sums::add(const float* const* rows, std::size_t count, std::complex<float>* matrix)
 {
+    if (count == d_length && count <= kernels::short_frame && d_slots == 1 && d_forgetting == 0) {
+        kernels::chosen().short_covariance(rows, d_channels, count,
+                                           reinterpret_cast<float*>(matrix));
+        d_last = {double(count), double(count), 0};
+        d_seen += count;
+        d_finished = d_started++;
+        return true;
+    }
     const auto add_products = kernels::chosen().add_products;
     if (d_started - d_finished == 1) {
         add_products(rows, d_channels, count, slot(d_finished));

@@ -1,5 +1,6 @@
 #include "health_meter.h"
 
+#include "kernels/any_width.h"
 #include "kernels/kernels.h"
 
 #include <algorithm>
@@ -45,21 +46,52 @@ double decibels(double ratio)
     return std::isnan(level) ? floor_db : std::clamp(level, floor_db, -floor_db);
 }
 
-std::complex<double> mean_of(const row& samples)
+// Calls `use(lane, value)` for each real and imaginary part. Lanes that do not depend on each other
+// let the compiler use vectors; real parts go to the even ones.
+constexpr std::size_t lanes = 16;
+template <typename Use>
+__attribute__((always_inline)) inline void by_lanes(const float* values, std::size_t count, Use use)
 {
-    const auto add = [](std::complex<double> sum, std::complex<float> z) {
-        return sum + std::complex<double>(z);
-    };
-    return std::accumulate(samples.begin(), samples.end(), std::complex<double>(), add) /
-           static_cast<double>(samples.size());
+    std::size_t at = 0;
+    for (; at + lanes <= 2 * count; at += lanes)
+#pragma GCC unroll 1 // unrolled first, minima and maxima are not vectorised
+        for (std::size_t lane = 0; lane < lanes; ++lane)
+            use(lane, values[at + lane]);
+    for (std::size_t lane = 0; at + lane < 2 * count; ++lane)
+        use(lane, values[at + lane]);
 }
 
-double variance_of(const row& samples, std::complex<double> mean)
+const float* parts_of(const row& samples) { return reinterpret_cast<const float*>(samples.data()); }
+
+MADOA_ANY_WIDTH std::complex<double> mean_of(const row& samples)
 {
-    double sum = 0;
-    for (const std::complex<double> z : samples)
-        sum += std::norm(z - mean);
+    double sums[lanes] = {};
+    by_lanes(parts_of(samples), samples.size(), [&](auto lane, float x) { sums[lane] += x; });
+    std::complex<double> sum;
+    for (std::size_t lane = 0; lane < lanes; lane += 2)
+        sum += std::complex(sums[lane], sums[lane + 1]);
     return sum / static_cast<double>(samples.size());
+}
+
+MADOA_ANY_WIDTH double variance_of(const row& samples, std::complex<double> mean)
+{
+    double sums[lanes] = {}, means[lanes];
+    for (std::size_t lane = 0; lane < lanes; ++lane)
+        means[lane] = lane % 2 ? mean.imag() : mean.real();
+    by_lanes(parts_of(samples), samples.size(),
+             [&](auto lane, float x) { sums[lane] += (x - means[lane]) * (x - means[lane]); });
+    return std::accumulate(sums, sums + lanes, 0.0) / static_cast<double>(samples.size());
+}
+
+// The least and the greatest of zero and all real and imaginary parts.
+MADOA_ANY_WIDTH std::pair<float, float> extremes_of(const float* values, std::size_t count)
+{
+    float least[lanes] = {}, most[lanes] = {};
+    by_lanes(values, count, [&](auto lane, float x) {
+        least[lane] = x < least[lane] ? x : least[lane];
+        most[lane] = x > most[lane] ? x : most[lane];
+    });
+    return {*std::min_element(least, least + lanes), *std::max_element(most, most + lanes)};
 }
 
 // The samples by which x lags the reference, or 0. Both have mean zero.
@@ -92,11 +124,7 @@ bool clips(const float* first, std::size_t count, double full_scale)
     const float* last = first + 2 * count;
     if (full_scale <= 0)
         full_scale = INFINITY;
-    float lowest = 0, highest = 0;
-    for (const float* part = first; part < last; ++part) {
-        lowest = std::min(lowest, *part);
-        highest = std::max(highest, *part);
-    }
+    const auto [lowest, highest] = extremes_of(first, count);
     const float peak = std::max(-lowest, highest), near = below_extreme * peak;
     if (peak == 0)
         return false;
@@ -144,12 +172,12 @@ void health_meter::add(const float* const* raw, const float* const* aligned, std
     }
 }
 
-channel_health health_meter::judge() const
+channel_health health_meter::judge()
 {
     const std::size_t channels = d_raw.size();
     const double scale = d_full_scale > 0 ? d_full_scale : 1;
     channel_health health;
-    std::vector<row> centred = d_aligned;
+    std::vector<row>& centred = d_aligned;
     std::vector<const float*> rows;
     for (std::size_t m = 0; m < channels; ++m) {
         const std::complex<double> dc = mean_of(d_raw[m]);
@@ -162,7 +190,7 @@ channel_health health_meter::judge() const
         health.dc_db.push_back(after < removed_share * before ? decibels(before) : floor_db);
         for (std::complex<float>& z : centred[m])
             z -= mean;
-        rows.push_back(reinterpret_cast<const float*>(centred[m].data()));
+        rows.push_back(parts_of(centred[m]));
     }
 
     std::vector<double> products(2 * channels * channels);
@@ -195,9 +223,10 @@ channel_health health_meter::judge() const
             health.dead.push_back(m);
         else if (typical > typical_coherence && health.coherence[m] < incoherent_share * typical)
             health.incoherent.push_back(m);
-        if (clips(reinterpret_cast<const float*>(d_raw[m].data()), samples(), d_full_scale))
+        if (clips(parts_of(d_raw[m]), samples(), d_full_scale))
             health.clipping.push_back(m);
     }
+    clear();
     return health;
 }
 

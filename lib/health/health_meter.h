@@ -29,7 +29,8 @@ public:
     // `raw` is what the converters gave; `aligned` is the same with delays taken out.
     void add(const float* const* raw, const float* const* aligned, std::size_t count);
     std::size_t samples() const { return d_raw.front().size(); }
-    channel_health judge() const;
+    // Judges the samples so far, and forgets them.
+    channel_health judge();
     void clear();
 
 private:

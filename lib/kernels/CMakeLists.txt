@@ -2,13 +2,13 @@
 add_library(madoa_kernels STATIC dispatch.cc plain.cc)
 target_include_directories(madoa_kernels PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/..)
 
-set_source_files_properties(products.cc PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
+set_source_files_properties(filter.cc products.cc PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
 set_source_files_properties(signals.cc PROPERTIES COMPILE_OPTIONS "-ffp-contract=off;-fno-math-errno")
 set(MADOA_KERNEL_OPTIMISATION -O3 CACHE STRING "How the vector kernels are optimised, in any build type")
 
 # madoa_add_variant(NAME VECTOR_BYTES [FLAG...]) builds the vector kernels once more.
 function(madoa_add_variant name vector_bytes)
-    add_library(madoa_kernels_${name} OBJECT products.cc signals.cc)
+    add_library(madoa_kernels_${name} OBJECT filter.cc products.cc signals.cc)
     target_compile_definitions(madoa_kernels_${name} PRIVATE
         MADOA_VARIANT=${name} MADOA_VECTOR_BYTES=${vector_bytes})
     target_compile_options(madoa_kernels_${name} PRIVATE ${MADOA_KERNEL_OPTIMISATION} ${ARGN})

@@ -9,8 +9,8 @@ namespace gr::madoa::kernels
 
 #define MADOA_VARIANT_OF(name)                                                                     \
     {                                                                                              \
-#name, name::add_products, name::add_products_double, name::random_words, name::gaussian,  \
-            name::combine                                                                          \
+#name, name::add_products, name::add_products_double, name::short_covariance,              \
+            name::random_words, name::gaussian, name::combine, name::filter, name::add_samples     \
     }
 
 const std::vector<variant>& variants()

@@ -17,12 +17,32 @@ template <typename Real>
 using add_products_t = void(const Real* const* rows, std::size_t channels, std::size_t count,
                             double* sum);
 
+// The whole covariance of a frame of 1 to `short_frame` samples, in row-major order.
+constexpr std::size_t short_frame = 256;
+using short_covariance_t = void(const float* const* rows, std::size_t channels, std::size_t count,
+                                float* matrix);
+
 // Turns 2 * count random words into `count` circular Gaussian samples of power 1.
 using gaussian_t = void(const std::uint32_t* words, std::size_t count, float* out);
 
 // out = the sum over k of weights[k] * rows[k]. `out` overlaps no row.
 using combine_t = void(const float* const* rows, const float* weights, std::size_t terms,
                        std::size_t count, float* out);
+
+// out[t] = offset + weight * the sum over k of taps[k] in[t + k], with real taps. A sample's bits
+// do not depend on its place in the call. `out` does not overlap `in`.
+constexpr std::size_t max_taps = 64;
+struct fir {
+    const float* taps;
+    std::size_t length; // up to max_taps
+    float weight[2], offset[2];
+};
+using filter_t = void(const fir& with, const float* in, std::size_t count, float* out);
+
+constexpr std::size_t sum_lanes = 32;
+
+// Adds sample t to complex number (first + t) % sum_lanes of `sums`, in order of t.
+using add_samples_t = void(const float* row, std::size_t first, std::size_t count, float* sums);
 
 constexpr std::size_t random_lanes = 16;
 
@@ -33,9 +53,12 @@ struct variant {
     const char* name;
     add_products_t<float>* add_products;
     add_products_t<double>* add_products_double;
+    short_covariance_t* short_covariance;
     random_words_t* random_words;
     gaussian_t* gaussian;
     combine_t* combine;
+    filter_t* filter;
+    add_samples_t* add_samples;
 };
 
 #define MADOA_DECLARE_VARIANT(name)                                                                \
@@ -43,8 +66,11 @@ struct variant {
     {                                                                                              \
     add_products_t<float> add_products;                                                            \
     add_products_t<double> add_products_double;                                                    \
+    short_covariance_t short_covariance;                                                           \
     random_words_t random_words;                                                                   \
     gaussian_t gaussian;                                                                           \
+    filter_t filter;                                                                               \
+    add_samples_t add_samples;                                                                     \
     combine_t combine;                                                                             \
     }
 MADOA_DECLARE_VARIANT(plain)

@@ -11,20 +11,36 @@
 #define MADOA_INLINE inline __attribute__((always_inline))
 #define MADOA_UNROLL _Pragma("GCC unroll 32")
 
+#if MADOA_VECTOR_BYTES == 64 || defined(__aarch64__)
+#define MADOA_REGISTERS 32
+#else
+#define MADOA_REGISTERS 16
+#endif
+
 namespace
 {
 
-template <typename Real>
+template <typename Real, std::size_t Width = MADOA_VECTOR_BYTES / sizeof(Real)>
 struct lanes {
-    typedef Real vector __attribute__((vector_size(MADOA_VECTOR_BYTES)));
+    typedef Real vector __attribute__((vector_size(Width * sizeof(Real))));
     using mask = decltype(vector{} < vector{});
-    static constexpr std::size_t width = MADOA_VECTOR_BYTES / sizeof(Real);
+    static constexpr std::size_t width = Width;
     using indices = std::make_index_sequence<width>;
 
     static MADOA_INLINE vector load(const Real* from)
     {
         vector value;
         __builtin_memcpy(&value, from, sizeof value);
+        return value;
+    }
+
+    // For a value with several uses, which the compiler would otherwise read again for each.
+    static MADOA_INLINE vector load_once(const Real* from)
+    {
+        vector value = load(from);
+#ifdef __x86_64__
+        asm("" : "+v"(value));
+#endif
         return value;
     }
 

@@ -2,6 +2,7 @@
 #include "kernels.h"
 
 #include <cmath>
+#include <complex>
 
 namespace gr::madoa::kernels::plain
 {
@@ -9,19 +10,27 @@ namespace gr::madoa::kernels::plain
 namespace
 {
 
+// The sum of x conj(y).
+template <typename Real>
+std::complex<double> product(const Real* x, const Real* y, std::size_t count)
+{
+    double re = 0, im = 0;
+    for (std::size_t t = 0; t < 2 * count; t += 2) {
+        const double a = x[t], b = x[t + 1], c = y[t], d = y[t + 1];
+        re += a * c + b * d;
+        im += b * c - a * d;
+    }
+    return {re, im};
+}
+
 template <typename Real>
 void add(const Real* const* rows, std::size_t channels, std::size_t count, double* sum)
 {
     for (std::size_t j = 0; j < channels; ++j) {
         for (std::size_t i = j; i < channels; ++i) {
-            double re = 0, im = 0;
-            for (std::size_t t = 0; t < 2 * count; t += 2) {
-                const double a = rows[i][t], b = rows[i][t + 1], c = rows[j][t], d = rows[j][t + 1];
-                re += a * c + b * d;
-                im += b * c - a * d;
-            }
-            sum[2 * (j * channels + i)] += re;
-            sum[2 * (j * channels + i) + 1] += i == j ? 0 : im;
+            const std::complex<double> total = product(rows[i], rows[j], count);
+            sum[2 * (j * channels + i)] += total.real();
+            sum[2 * (j * channels + i) + 1] += i == j ? 0 : total.imag();
         }
     }
 }
@@ -39,6 +48,19 @@ void add_products_double(const double* const* rows, std::size_t channels, std::s
                          double* sum)
 {
     add(rows, channels, count, sum);
+}
+
+void short_covariance(const float* const* rows, std::size_t channels, std::size_t count,
+                      float* matrix)
+{
+    auto* out = reinterpret_cast<std::complex<float>*>(matrix);
+    for (std::size_t j = 0; j < channels; ++j) {
+        for (std::size_t i = j; i < channels; ++i) {
+            const std::complex<float> mean(product(rows[i], rows[j], count) / double(count));
+            out[j * channels + i] = std::conj(mean);
+            out[i * channels + j] = i == j ? mean.real() : mean;
+        }
+    }
 }
 
 // D. Blackman and S. Vigna's xoshiro128++.
@@ -85,6 +107,25 @@ void combine(const float* const* rows, const float* weights, std::size_t terms, 
         out[t] = static_cast<float>(re);
         out[t + 1] = static_cast<float>(im);
     }
+}
+
+void filter(const fir& with, const float* in, std::size_t count, float* out)
+{
+    for (std::size_t t = 0; t < 2 * count; t += 2) {
+        double re = 0, im = 0;
+        for (std::size_t k = 0; k < with.length; ++k) {
+            re += double{with.taps[k]} * in[t + 2 * k];
+            im += double{with.taps[k]} * in[t + 2 * k + 1];
+        }
+        out[t] = static_cast<float>(with.offset[0] + with.weight[0] * re - with.weight[1] * im);
+        out[t + 1] = static_cast<float>(with.offset[1] + with.weight[0] * im + with.weight[1] * re);
+    }
+}
+
+void add_samples(const float* row, std::size_t first, std::size_t count, float* sums)
+{
+    for (std::size_t n = 0; n < 2 * count; ++n)
+        sums[(2 * first + n) % (2 * sum_lanes)] += row[n];
 }
 
 } // namespace gr::madoa::kernels::plain

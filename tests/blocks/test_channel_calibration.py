@@ -167,6 +167,27 @@ def test_a_file_is_applied_until_a_retune(tmp_path, most):
     assert block.status["state"] == "stale" and tags_of(sinks[3], "burst") == [(77, 1)]
 
 
+def test_the_scheduler_changes_no_bit_and_dc_removal_matches_numpy(tmp_path):
+    calibration = Calibration(np.array([0, 2, -1.3, 0.5]), np.arange(4.0), np.arange(4) * 50.0)
+    save_calibration(calibration, tmp_path / "c.yaml")
+    samples = gaussian(4, 9000) + np.complex64(3 - 2j)
+
+    def corrected(most):
+        block = madoa.channel_calibration(ARRAY, "file", path=tmp_path / "c.yaml")
+        return samples_of(through(block, samples, most=most)[0])
+
+    whole = corrected(10**7)
+    for most in (3, 61, 1000):
+        np.testing.assert_array_equal(corrected(most), whole)
+    # The first 1024 samples give the first mean, and each block after them has that of all before.
+    for first in range(1024, 8192, 1024):
+        centred = samples[:, first:] - samples[:, :first].mean(axis=1, keepdims=True, dtype=complex)
+        expected = calibration.apply(centred)[:, :1024]
+        np.testing.assert_allclose(
+            whole[:, first - 1024 :][:, : len(expected.T)], expected, atol=3e-6
+        )
+
+
 def test_a_file_of_another_frequency_is_stale(tmp_path):
     (tmp_path / "c.yaml").write_text("phase_deg: [0, 0, 0, 0]\nfrequency_hz: 1 GHz")
     block = madoa.channel_calibration(ARRAY, "file", path=tmp_path / "c.yaml")

@@ -1,9 +1,20 @@
+import inspect
+
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, madoa
 from gnuradio.madoa.blocks.frames import Frame
-from support.streams import feed, gaussian, plain_covariance, radio_tags, tag, tags_of, until
+from support.streams import (
+    feed,
+    gaussian,
+    plain_covariance,
+    radio_tags,
+    running,
+    tag,
+    tags_of,
+    until,
+)
 
 
 def accumulate(samples, snapshots, tags=(), most=10**7, **options):
@@ -51,6 +62,49 @@ def test_frames_match_numpy(channels, snapshots, overlap, count, most):
     frames = frames_of(sink, len(matrices))
     assert [frame.sample_offset for frame in frames] == list(starts)
     assert [frame.fresh for frame in frames] == [snapshots] + [step] * (len(starts) - 1)
+
+
+@pytest.mark.parametrize(
+    ("snapshots", "options"),
+    [(100, {}), (1001, {}), (5003, {}), (300, {"overlap": 77}), (100, {"forgetting": 0.5})],
+)
+def test_the_scheduler_changes_no_bit(snapshots, options):
+    samples = gaussian(5, 40_000)
+    tags = [*radio_tags(0, 5.0), tag(150, "burst", 1), *radio_tags(12_345, 9.0)]
+    whole = accumulate(samples, snapshots, tags, **options)[0]
+    assert len(whole) >= 7
+    for most in (13, 999):
+        np.testing.assert_array_equal(
+            accumulate(samples, snapshots, tags, most, **options)[0], whole
+        )
+
+
+def test_it_joins_a_running_flowgraph_with_small_buffers():
+    top, source, sink = gr.top_block(), blocks.vector_source_c([1j], True), blocks.vector_sink_c(4)
+    source.set_max_output_buffer(512)
+    top.connect(source, blocks.null_sink(8))
+    block = madoa.covariance_accumulator(2, 5000)
+    with running(top):
+        top.lock()
+        for m in range(2):
+            top.connect(source, (block, m))
+        top.connect(block, blocks.head(32, 1), sink)
+        top.unlock()
+        assert list(until(sink.data)) == [1] * 4
+
+
+def test_the_default_wait_after_a_move_covers_the_buffers_of_the_usual_chain():
+    scene, top = madoa.paper_scene(), gr.top_block()
+    simulator = madoa.array_simulator(scene)
+    calibration = madoa.channel_calibration(scene.array, "none")
+    block = madoa.covariance_accumulator(12, 100)
+    for m in range(12):
+        top.connect((simulator, m), (calibration, m), (block, m))
+    top.connect(block, blocks.null_sink(8 * 144))
+    with running(top):
+        sizes = [each.max_output_buffer(0) for each in (simulator, calibration)]
+    default = inspect.signature(madoa.selfcal_music.__init__).parameters["buffer_samples"].default
+    assert min(sizes) > 0 and sum(sizes) <= default
 
 
 def test_ten_million_snapshots_lose_no_precision():

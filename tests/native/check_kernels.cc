@@ -65,6 +65,54 @@ void check_products(const variant& tested, add_products_t<Real>* variant::*kerne
     }
 }
 
+void check_short_covariance(const variant& tested)
+{
+    for (const std::size_t channels : {1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 17, 128}) {
+        for (const std::size_t count : {1, 2, 3, 4, 7, 8, 9, 100, int{short_frame}}) {
+            if (channels > 100 && count != 9)
+                continue;
+            const rows<float> in(channels, count), out(2, channels * channels);
+            tested.short_covariance(in.starts.data(), channels, count, out.starts[0]);
+            plain::short_covariance(in.starts.data(), channels, count, out.starts[1]);
+            expect_near(out.starts[0], out.starts[1], 2 * channels * channels, 4e-7,
+                        "short_covariance", tested, count);
+        }
+    }
+}
+
+void check_filter(const variant& tested)
+{
+    for (const std::size_t length : {0, 1, 2, 23, 24, 25, int{max_taps}}) {
+        for (const std::size_t count : counts) {
+            const rows<float> in(1, count + std::max<std::size_t>(length, 1) - 1), out(3, count);
+            const rows<float> taps(1, length);
+            const fir with{taps.starts[0], length, {0.6f, -0.7f}, {0.1f, 0.2f}};
+            tested.filter(with, in.starts[0], count, out.starts[0]);
+            plain::filter(with, in.starts[0], count, out.starts[1]);
+            expect_near(out.starts[0], out.starts[1], 2 * count, 2e-7 * (length + 1), "filter",
+                        tested, count);
+            for (std::size_t t = 0, size = 1; t < count; t += size, size *= 3)
+                tested.filter(with, in.starts[0] + 2 * t, std::min(size, count - t),
+                              out.starts[2] + 2 * t);
+            expect_near(out.starts[2], out.starts[0], 2 * count, 0, "filter in pieces", tested,
+                        count);
+        }
+    }
+}
+
+void check_add_samples(const variant& tested)
+{
+    for (const std::size_t first : {0, 1, 31, 40}) {
+        for (const std::size_t count : counts) {
+            const rows<float> in(1, count);
+            std::vector<float> found(2 * sum_lanes, 0.5f), wanted = found;
+            tested.add_samples(in.starts[0], first, count, found.data());
+            plain::add_samples(in.starts[0], first, count, wanted.data());
+            expect_near(found.data(), wanted.data(), found.size(), 0, "add_samples", tested, count);
+        }
+    }
+}
+
 void check_combine(const variant& tested)
 {
     for (const std::size_t terms : {0, 1, 2, 5, 26}) {
@@ -108,6 +156,9 @@ int main()
     for (auto tested = variants().begin() + 1; tested != variants().end(); ++tested) {
         check_products<float>(*tested, &variant::add_products, 3e-7);
         check_products<double>(*tested, &variant::add_products_double, 4e-15);
+        check_short_covariance(*tested);
+        check_filter(*tested);
+        check_add_samples(*tested);
         check_combine(*tested);
         check_noise(*tested);
         std::printf("checked %s\n", tested->name);

@@ -69,7 +69,7 @@ PYBIND11_MODULE(_blocks, module)
             return py::array_t<gr_complex>(event.samples.size(), event.samples.data());
         });
     py::class_<corrector::filter>(module, "Filter")
-        .def(py::init<std::size_t, std::vector<gr_complex>>());
+        .def(py::init<std::size_t, gr_complex, std::vector<float>>());
     py::class_<corrector::orders>(module, "Orders")
         .def(py::init<std::vector<corrector::filter>, bool, decltype(corrector::orders::capture),
                       decltype(corrector::orders::messages), pmt::pmt_t>());

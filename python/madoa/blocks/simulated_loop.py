@@ -15,8 +15,8 @@ from .sim_actuator import sim_actuator
 
 SECTOR_DEG = (30, 150)
 
-# Between the simulator and the accumulator there is one buffer, of a little over 2**15 samples.
-_BUFFER_SAMPLES = 36_000
+# Between the simulator and the accumulator there is one buffer.
+_BUFFER_SAMPLES = 1 << 15
 
 
 def worn_rig(scene: Scene, speed_m_s: float) -> sim_actuator:

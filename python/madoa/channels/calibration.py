@@ -20,8 +20,8 @@ MAX_DELAY_SAMPLES = 4096
 _UNSEEN_PHASE_DEG, _UNSEEN_GAIN_DB = 1.0, 0.15
 
 
-# out[n] is the sum over k of taps[k] in[n + lead + k].
-Filter = tuple[int, np.ndarray]
+# A lead, a weight and real taps: out[n] is weight times the sum over k of taps[k] in[n + lead + k].
+Filter = tuple[int, complex, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Calibration:
             shapes[channel] = np.zeros(0)
         leads = whole - [len(taps) // 2 for taps in shapes]
         return [
-            (int(lead - leads.min()), weight * taps)
+            (int(lead - leads.min()), complex(weight), taps)
             for lead, weight, taps in zip(leads, weights, shapes, strict=True)
         ]
 
@@ -90,15 +90,15 @@ class Calibration:
         """Corrected samples: (M, T) give (M, T - `lookahead`)."""
         count = max(samples.shape[1] - self.lookahead, 0)
         corrected = np.zeros((self.channels, count), np.complex64)
-        for row, out, (lead, taps) in zip(samples, corrected, self.filters(), strict=True):
-            for start, tap in enumerate(taps.astype(np.complex64), lead):
+        for row, out, (lead, weight, taps) in zip(samples, corrected, self.filters(), strict=True):
+            for start, tap in enumerate((weight * taps).astype(np.complex64), lead):
                 out += tap * row[start : start + count]
         return corrected
 
     @property
     def lookahead(self) -> int:
         """How many later samples each corrected one needs."""
-        return max(lead + len(taps[1:]) for lead, taps in self.filters())
+        return max(lead + len(taps[1:]) for lead, _, taps in self.filters())
 
 
 def with_channel_error(

@@ -27,7 +27,8 @@ def test_version_1_is_read_and_written(tmp_path):
 def test_phases_alone_are_enough(tmp_path):
     (tmp_path / "c.yaml").write_text("Phase_deg: [0, 90°]\nfrequency_hz: 433.92 MHz")
     loaded = load_calibration(tmp_path / "c.yaml", 2)
-    assert [(lead, *taps) for lead, taps in loaded.filters()] == [(0, 1), (0, pytest.approx(-1j))]
+    filters = [(lead, *weight * taps) for lead, weight, taps in loaded.filters()]
+    assert filters == [(0, 1), (0, pytest.approx(-1j))]
     assert loaded.mismatch(433.92e6, 1e6) is None and "433920000" in loaded.mismatch(434e6, None)
 
 
