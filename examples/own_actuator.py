@@ -86,8 +86,8 @@ def main() -> None:
         return 1e3 * np.abs(source.positions_m - array.positions_m).max(axis=0)
 
     print("largest error before: {:5.2f} mm in x, {:5.2f} mm in y".format(*worst_mm()))
-    graph.start()
     try:
+        graph.start()
         deadline_s = time.monotonic() + 60
         while worst_mm()[0] > 1 and time.monotonic() < deadline_s:
             time.sleep(0.02)

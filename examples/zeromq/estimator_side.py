@@ -2,6 +2,7 @@
 """In another process, or on another computer: directions from the frames of radio_side.py."""
 
 import argparse
+import signal
 from pathlib import Path
 
 import pmt
@@ -33,4 +34,8 @@ printer = Printer()
 top = gr.top_block()
 top.connect(frames, estimator)
 top.msg_connect(estimator, "doa", printer, "doa")
+
+# Python crashes if a KeyboardInterrupt ends it while the blocks run, so Ctrl-C stops them instead.
+for number in (signal.SIGINT, signal.SIGTERM):
+    signal.signal(number, lambda *_: top.stop())
 top.run()

@@ -5,6 +5,7 @@ Twelve channels at 1 MS/s are 96 MB/s of samples, but only 23 kB/s of these fram
 """
 
 import argparse
+import signal
 from pathlib import Path
 
 from gnuradio import gr, madoa, zeromq
@@ -31,5 +32,10 @@ for channel in range(array.channels):
     top.connect((calibration, channel), (accumulator, channel))
 top.connect(accumulator, publisher)
 top.msg_connect(calibration, "reference", radio, "command")
+
+# Python crashes if a KeyboardInterrupt ends it while the blocks run, so Ctrl-C stops them instead.
+for number in (signal.SIGINT, signal.SIGTERM):
+    signal.signal(number, lambda *_: top.stop())
+top.start()
 print(f"publishing on {publisher.last_endpoint()}; Ctrl-C stops", flush=True)
-top.run()
+top.wait()

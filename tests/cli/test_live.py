@@ -259,13 +259,37 @@ def test_the_example_file_runs(examples):
         assert next(records(live))["azimuth_deg"] == pytest.approx(TRUE_AZIMUTHS, abs=0.2)
 
 
+# Runs a script, and presses Ctrl-C just as its flowgraph has started.
+EARLY_CTRL_C = """
+import runpy, signal, sys
+from gnuradio import gr
+def start(self, *arguments, usual=gr.top_block.start):
+    usual(self, *arguments)
+    signal.raise_signal(signal.SIGINT)
+gr.top_block.start = start
+sys.argv.pop(0)
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
+
+
+@pytest.mark.parametrize("script", ["radio_side.py", "estimator_side.py"])
+def test_ctrl_c_at_the_start_ends_the_zeromq_example_cleanly(tmp_path, script):
+    (tmp_path / "early.py").write_text(EARLY_CTRL_C)
+    arguments = (ROOT / "examples" / "zeromq" / script, "--address", f"ipc://{tmp_path}/frames")
+    with started(tmp_path / "early.py", *arguments) as program:
+        assert program.process.wait() == 0, program.errors()
+
+
 @each_version("zeromq")
 def test_the_zeromq_example_runs_in_two_processes(examples):
     arguments = ("--address", "tcp://127.0.0.1:*", "--rate", 1e5)
     with started(examples / "zeromq/radio_side.py", *arguments) as radio:
         address = next(line for line in radio.lines() if "publishing" in line).split()[2][:-1]
         with started(examples / "zeromq/estimator_side.py", "--address", address) as estimator:
-            words = next(line for line in estimator.lines() if " ok " in line).split()
+            # The released script crashes on a Ctrl-C that comes just as it starts.
+            words = next(
+                islice((line for line in estimator.lines() if " ok " in line), 20, None)
+            ).split()
             estimator.interrupt()
         radio.interrupt()
     assert float(words[0]) > 0.1

@@ -11,11 +11,11 @@ from gnuradio.madoa.cli.terminal.status import describe
 from gnuradio.madoa.io.samples.recording import Capture
 from gnuradio.madoa.io.sigmf.writer import SigmfWriter
 from gnuradio.madoa.live.record_queue import RecordQueue
-from support.command import command
+from support.command import command, estimates_of
 from support.heimdall import Heimdall, frame
-from support.process import ROOT
+from support.process import ROOT, started
 from support.stations import SMALL, live_file, simulated
-from support.streams import until
+from support.streams import running, until
 
 
 def test_a_script_reads_records_while_the_log_is_written(tmp_path):
@@ -48,6 +48,39 @@ def test_a_stopped_station_releases_its_radio(tmp_path):
             assert any(record["frequency_hz"] == 1.1e9 for record in station.results())
         stations.append(station)
     assert [each.counts["retunes"] for each in stations] == [1, 1]
+
+
+def test_a_station_that_a_failed_script_left_running_is_stopped(tmp_path):
+    outputs = {"recording": "left", "log": "log.jsonl"}
+    path = live_file(tmp_path, source=simulated(60), estimator={"snapshots": 1000}, outputs=outputs)
+    (tmp_path / "script.py").write_text(
+        "from gnuradio import madoa\n"
+        f"station = madoa.Station.load({str(path)!r})\n"
+        "station.start()\n"
+        "next(station.results())\n"
+        "raise LookupError\n"
+    )
+    with started(tmp_path / "script.py") as script:
+        assert script.process.wait() == 1
+        assert script.errors().splitlines()[-1] == "LookupError"
+    logged = (tmp_path / "log.jsonl").read_text().splitlines()
+    assert len(estimates_of(tmp_path / "left.sigmf-meta")) >= len(logged) > 0
+
+
+def test_ctrl_c_while_a_station_starts_leaves_no_block_running(tmp_path, monkeypatch):
+    station = madoa.Station.load(live_file(tmp_path, source=simulated(60)))
+    graph = station._graph
+
+    def start(usual=graph.start):
+        usual()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(graph, "start", start)
+    with pytest.raises(KeyboardInterrupt), station:
+        pass
+    monkeypatch.undo()
+    with running(graph):  # GNU Radio refuses to start a flowgraph that is running.
+        assert not station.running
 
 
 def test_the_outputs_need_no_reader(tmp_path):

@@ -36,6 +36,9 @@ class Program:
 def started(script, *words):
     command = [sys.executable, ROOT / script, *map(str, words)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    # A shell's background job ignores Ctrl-C, and its children inherit that, but not a handler.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: None)
     with (
         tempfile.NamedTemporaryFile() as errors,
         subprocess.Popen(command, stderr=errors, **pipes) as process,

@@ -69,8 +69,8 @@ def _headless(args: Namespace, world: str) -> int:
     loop = SimulatedLoop(scene, worn_rig(scene, _SPEED_M_S), _SNAPSHOTS[world])
     log = LoopLog(loop)
     print(demo_report.introduction(scene, world), flush=True)
-    loop.start()
     try:
+        loop.start()
         rested = log.wait_for_rest(_REST_FRAMES, _MOST_MOVES, _TIMEOUT_S)
     finally:
         loop.stop()

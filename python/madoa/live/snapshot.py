@@ -23,15 +23,15 @@ def snapshot(live: LiveFile, count: int, reference: bool) -> tuple[np.ndarray, f
         skip = blocks.skiphead(gr.sizeof_gr_complex, round(settle_s * radio.sample_rate_hz))
         top.connect((radio, m), skip, blocks.head(gr.sizeof_gr_complex, count), sink)
     waiter = threading.Thread(target=top.wait)
-    top.start()
-    waiter.start()
     try:
+        top.start()
+        waiter.start()
         while waiter.is_alive():
             if problem := radio.problem:
                 raise RuntimeError(problem)
             waiter.join(0.05)
     finally:
         top.stop()
-        waiter.join()
+        (waiter.join if waiter.is_alive() else top.wait)()
     samples = np.array([sink.data() for sink in sinks], np.complex64)
     return samples.conj() if live.swap_iq else samples, radio.frequency_hz, radio.sample_rate_hz

@@ -1,5 +1,6 @@
 """A direction finder that runs as a live file describes."""
 
+import atexit
 import math
 import threading
 import time
@@ -141,16 +142,23 @@ class Station:
                     self._status, self._commands, self._latest, self._navigation
                 )
                 self._url = files.enter_context(serving(self._live.web, self._page))
-            self._graph.start()
+            try:
+                self._graph.start()
+            except KeyboardInterrupt:  # It is raised once the blocks have begun to run.
+                self._graph.stop()
+                self._graph.wait()
+                raise
             self._thread = threading.Thread(
                 target=self._run, args=(self._graph, files.pop_all()), name="station", daemon=True
             )
+        # Blocks that are still running when Python ends crash it, with their files incomplete.
+        atexit.register(self.stop)
         self._thread.start()
 
     def stop(self) -> None:
         """Stop the motors and the radio, and complete the files. `results` still gives the rest."""
         self._stopping.set()
-        if self._thread:
+        if self._thread and self._thread.is_alive():
             self._thread.join()
 
     def __enter__(self) -> "Station":
@@ -206,6 +214,7 @@ class Station:
             # Letting go of the flowgraph closes the radio, for the next station to open.
             self._last_status, self._graph = graph.status(), None
             self._to_reader.close()
+            atexit.unregister(self.stop)
 
     def _deliver(self, result: FrameResult, graph: Flowgraph) -> None:
         assert self._outputs is not None
