@@ -47,7 +47,7 @@ Model Likelihood::advance(Model model, const Layout& at, const Vector& step) con
     model.sources.col(inverse_range) =
         model.sources.col(inverse_range).cwiseMax(-nearest).cwiseMin(nearest);
 
-    for (Index k = 0, i = at.amplitudes; i < at.angles; ++k)
+    for (Index k = 0, i = at.amplitudes; i < at.errors; ++k)
         if (k != model.direct) {
             model.amplitudes(k) += Complex(step(i), step(i + 1));
             i += 2;
@@ -126,6 +126,21 @@ double Likelihood::learn_scales(Model& model, const Layout& at, const Informatio
         }
         model.occam += (scale - prior.least) / prior.mean;
         model.scales(group) = renewed(scale, squares, count, prior);
+    }
+
+    if (!at.place.empty()) {
+        const double rms = std::sqrt(model.error_variance);
+        double count = 0;
+        for (const Index first : at.place)
+            for (Index i = first; i < first + 2 * at.waveforms; ++i) {
+                count += std::max(determined(i), 0.0);
+                model.occam += std::max(std::log(pivots(i) * rms * M_SQRT1_2), 0.0);
+            }
+        model.occam += rms / usual_model_error;
+        model.error_share = count / (2 * model.errors.size());
+        const double squares = 2 * model.errors.squaredNorm();
+        model.error_variance = std::pow(renewed(rms, squares, count, {usual_model_error, 1e-7}), 2);
+        return largest;
     }
 
     double energy = 0, dimensions = 0, rank = 0, columns = 0;

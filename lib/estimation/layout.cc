@@ -24,6 +24,10 @@ Layout::Layout(const Response& response, const Model& model, const Prior& prior,
     noise = take(1);
     levels = take(model.unequal_levels && free != Free::sources ? response.channels() : 0);
     amplitudes = take(moves ? 2 * (sources - waveforms) : 0);
+    errors = next;
+    const bool has_errors = array && model.errors.size();
+    for (Index n = 0; has_errors && n < response.fixed_places(); ++n)
+        place.push_back(take(2 * waveforms));
     angles = take(moves ? angle_axes * sources : 0);
     offsets = next;
     for (Index s = 0; s < prior.slots() && array; ++s)
@@ -36,11 +40,14 @@ Layout::Layout(const Response& response, const Model& model, const Prior& prior,
         if (fitted(first_term + t))
             join(first_term + t, response.term_start(t + 1) - response.term_start(t));
     shared = next;
-    for (const Placement& at : response.placements()) {
+    for (size_t n = 0; n < response.placements().size(); ++n) {
         local.push_back(next);
-        for (const int s : at.slots)
+        for (const int s : response.placements()[n].slots)
             if (array && s >= 0 && !response.shared(s))
                 slot[s] = take(axes);
+        for (Index m = 0; has_errors && m < response.places(n).size(); ++m)
+            if (response.places(n)(m) >= response.fixed_places())
+                place.push_back(take(2 * waveforms));
         if (model.scales(power_changes) > 0)
             join(power_changes, waveforms);
         if (model.scales(noise_changes) > 0)
@@ -59,7 +66,7 @@ Wanted Layout::wanted(const Response& response, Index placement) const
     w.parameters = shared - amplitudes + local[placement + 1] - local[placement] -
                    !members[noise_changes].empty();
     w.axes = axes;
-    if (angles > amplitudes)
+    if (errors > amplitudes)
         w.amplitudes = 0;
     for (Index i = angles, axis = 0; i < offsets; i += sources)
         w.coordinate[axis++] = column(i);
@@ -71,6 +78,9 @@ Wanted Layout::wanted(const Response& response, Index placement) const
         w.terms.push_back(column(first(group)));
     if (!members[power_changes].empty())
         w.power_changes = column(members[power_changes][placement * waveforms]);
+    if (!place.empty())
+        w.errors =
+            response.places(placement).unaryExpr([&](int n) { return int(column(place[n])); });
     return w;
 }
 
@@ -82,6 +92,10 @@ void Layout::visit(const Response& response, AnyModel& model, Visit each) const
     for (size_t s = 0; s < slot.size(); ++s)
         for (Index axis = 0; axis < axes && slot[s] >= 0; ++axis)
             each(slot[s] + axis, model.offsets(s, axis));
+    using Part = std::conditional_t<std::is_const_v<AnyModel>, const double, double>;
+    for (size_t n = 0; n < place.size(); ++n)
+        for (Index i = 0; i < 2 * waveforms; ++i)
+            each(place[n] + i, reinterpret_cast<Part*>(&model.errors(n, i / 2))[i % 2]);
     for (Index group = 0; group < response.groups(); ++group)
         for (Index n = 0; n < Index(members[group].size()); ++n)
             each(members[group][n], group == ranges ? model.sources(n, inverse_range)

@@ -17,14 +17,16 @@ enum class Free {
 
 /// The members up to `shared` are where each kind of parameter starts; powers come first. Groups
 /// come last, so that the end of a Cholesky factor holds their marginal information. After the
-/// shared parameters come each covariance's own: position errors, then changes of power and noise.
+/// shared parameters come each covariance's own: position errors, model errors, then changes of
+/// power and noise.
 struct Layout {
     Layout(const Response& response, const Model& model, const Prior& prior, Index angle_axes,
            Free free);
 
-    Index correlations, noise, levels, amplitudes, angles, offsets, groups, shared;
+    Index correlations, noise, levels, amplitudes, errors, angles, offsets, groups, shared;
     std::vector<Index> local;                ///< for each covariance, and then the total
     std::vector<Index> slot;                 ///< negative if it is fixed
+    std::vector<Index> place;                ///< of each row of Model::errors, if they are free
     std::vector<std::vector<Index>> members; ///< of each group
     Index axes, sources, waveforms;
 

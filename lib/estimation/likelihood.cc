@@ -42,7 +42,8 @@ void Likelihood::check(const Model& model) const
     if (model.offsets.rows() != prior_->slots() || model.scales.size() != response_->groups() ||
         model.terms.size() != response_->term_parameters() ||
         model.log_levels.size() != response_->channels() ||
-        model.changes.rows() != Index(measurements_.size()))
+        model.changes.rows() != Index(measurements_.size()) ||
+        (model.errors.size() && model.errors.rows() != response_->places()))
         throw std::invalid_argument("the model belongs to another array");
 }
 
@@ -64,7 +65,7 @@ Factors Likelihood::factor(const Model& model, Index placement, ComplexMatrix b)
     const double change = model.changes(placement, model.waveforms());
     return measurements_[placement].factor(
         std::move(b), model.power, change == 0 ? model.noise : model.noise * std::exp(change),
-        over_levels(model, placement), model.error_variance);
+        over_levels(model, placement), response_->places() ? 0 : model.error_variance);
 }
 
 Likelihood::State Likelihood::evaluate(const Model& model) const
@@ -144,6 +145,9 @@ double Likelihood::penalty(const Model& model, const Layout& at, bool limits,
         }
     for (Index i = at.levels; i < at.amplitudes; ++i)
         add(i, x(i), level_precision);
+    for (const Index first : at.place)
+        for (Index i = first; i < first + 2 * at.waveforms; ++i)
+            add(i, x(i), 2 / model.error_variance);
     for (Index n = 0; n < prior_->centre.size(); ++n) {
         if (at.slot[n / at.axes] < 0)
             continue;
@@ -241,6 +245,9 @@ Elimination Likelihood::posterior(const Model& model, const Layout& at, const St
 {
     Information information = linearize(model, at, state);
     penalty(model, at, false, &information);
+    // Stops that share their model error do not average it out.
+    for (size_t n = 0; n < at.place.size(); ++n)
+        information.diagonal.segment(at.place[n], 2 * at.waveforms) /= response_->crowding()(n);
     return Elimination(information);
 }
 
@@ -313,6 +320,11 @@ TermEvidence Likelihood::term_evidence(const Model& model) const
 double Likelihood::misfit(const Model& model) const
 {
     check(model);
+    if (model.errors.size()) {
+        Model plain = model;
+        plain.errors.resize(0, 0);
+        return misfit(plain);
+    }
     double sum = 0;
     for (size_t n = 0; n < measurements_.size(); ++n) {
         const Measurement& data = measurements_[n];

@@ -82,7 +82,11 @@ public:
     double error_repetition(const Model& model) const;
     /// Each source's power at a mean antenna, over the noise's.
     Vector snr(const Model& model) const;
-    Index parameters(const Model& model) const { return layout(model, Free::all).size(); }
+    /// Without those of model error.
+    Index parameters(const Model& model) const
+    {
+        return layout(model, Free::all).size() - 2 * model.errors.size();
+    }
 
 private:
     struct State {
@@ -117,6 +121,7 @@ private:
     void start_powers(Model& model) const;
     void start_joint_powers(Model& model) const;
     void start_echoes(Model& model) const;
+    void start_errors(Model& model, const Matrix& sources) const;
     void place_in(Model& model, Index placement, const std::vector<Index>& antennas) const;
 
     std::vector<Measurement> measurements_;

@@ -23,10 +23,10 @@ double phase_variance(const Prior& prior, Index slot)
 }
 
 // The information about a change of the one waveform's response that lies outside it.
-double echo_information(const Factors& f, double weight)
+double echo_information(const Factors& f, double weight, double error_ratio)
 {
     const double heard = std::norm(f.whiten(0, 0) * f.u(0, 0) * f.power(0, 0));
-    return weight * heard / (f.noise + f.error_ratio * heard);
+    return weight * heard / (f.noise + error_ratio * heard);
 }
 } // namespace
 
@@ -50,6 +50,8 @@ Candidates Likelihood::candidates(const Model& model, Index without, Index count
     }
     if (!echo)
         rest.error_variance = 0;
+    if (echo || !corrected)
+        rest.errors.resize(0, 0);
 
     const Model scanned = blurred ? at_prior(model) : model;
     Scan sums;
@@ -74,7 +76,8 @@ Candidates Likelihood::candidates(const Model& model, Index without, Index count
         ComplexMatrix linear;
         const Index antennas = data.antennas();
         if (echo) {
-            const double information = echo_information(f, weight);
+            const double information =
+                echo_information(f, weight, model.error_variance * data.snapshots());
             const ComplexMatrix tilt = (f.rq - f.q * f.inside(0, 0)) * f.u(0, 0) / f.inside(0, 0);
             linear = tilt.adjoint() * information;
             const ComplexMatrix along = f.q.adjoint() * std::sqrt(information);
@@ -152,10 +155,12 @@ Vector Likelihood::significance(const Model& model) const
             continue;
         const ComplexMatrix a = response_->to_sources(model, n);
         const ComplexMatrix outside = a - product(f.q, adjoint_product(f.q, a));
+        const double information =
+            echo_information(f, weight, model.error_variance * measurements_[n].snapshots());
         for (Index k = 0; k < rise.size(); ++k)
             if (k != model.direct)
-                rise(k) += echo_information(f, weight) * std::norm(model.amplitudes(k)) *
-                           outside.col(k).squaredNorm();
+                rise(k) +=
+                    information * std::norm(model.amplitudes(k)) * outside.col(k).squaredNorm();
     }
     return rise;
 }

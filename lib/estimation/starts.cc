@@ -150,11 +150,31 @@ void Likelihood::start_echoes(Model& model) const
         model.amplitudes.setOnes();
 }
 
+// A source that stays where it is keeps its errors, unless it shares a waveform with others.
+void Likelihood::start_errors(Model& model, const Matrix& sources) const
+{
+    const bool echoes = model.correlation == Correlation::echoes;
+    ComplexMatrix errors;
+    if (model.error_variance > 0 && sources.rows()) {
+        errors.setZero(response_->places(), echoes ? 1 : sources.rows());
+        for (Index k = 0; k < sources.rows() && !echoes; ++k)
+            for (Index old = 0; old < model.errors.cols(); ++old)
+                if (model.sources.row(old) == sources.row(k))
+                    errors.col(k) = model.errors.col(old);
+        const double usual = usual_model_error * usual_model_error;
+        const double most = std::max(usual, errors.cwiseAbs2().mean());
+        model.error_variance = errors.isZero(0) ? usual : std::min(model.error_variance, most);
+    }
+    model.errors = std::move(errors);
+}
+
 Model Likelihood::start(Model model, const Matrix& sources) const
 {
     if (sources.cols() != coordinates || !sources.allFinite())
         throw std::invalid_argument("sources must be rows of azimuth, elevation and inverse range");
     check(model);
+    if (response_->places())
+        start_errors(model, sources);
     model.sources = sources;
     grid_->confine(model.sources);
     if (model.scales(ranges) == 0)
@@ -168,7 +188,7 @@ Model Likelihood::start(Model model, const Matrix& sources) const
     else
         start_joint_powers(model);
 
-    if (model.error_variance > 0 && sources.rows()) {
+    if (model.error_variance > 0 && sources.rows() && !response_->places()) {
         // With a wide prior, the regression takes up all that is in step with the waveforms.
         model.error_variance = 1;
         const State state = evaluate(model);

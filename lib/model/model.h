@@ -45,6 +45,9 @@ struct Model {
     Matrix changes;
     /// The variance of E's entries, over `dispersion`; zero if E is left out.
     double error_variance = 0;
+    /// E itself in a sweep, one row for each of Response::places. Elsewhere it is integrated out,
+    /// and this is empty. Its entries have the variance `error_variance`, whatever the dispersion.
+    ComplexMatrix errors;
     /// E's part within the span of B makes independent sources look correlated. Then the entries
     /// of S off its diagonal are fitted too, with these prior variances; otherwise this is empty.
     Matrix leakage;

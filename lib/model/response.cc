@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "response.h"
 
+#include <algorithm>
 #include <stdexcept>
 
 namespace gr::madoa::estimator
@@ -8,6 +9,9 @@ namespace gr::madoa::estimator
 
 namespace
 {
+
+// Nominal positions that differ by less than this many radians are one place.
+constexpr double same_place = 1e-8;
 
 // The waveform that a source carries, and the complex amplitude with which it does.
 std::pair<Index, Complex> carried(const Model& model, Index source)
@@ -80,6 +84,47 @@ Response::Response(std::vector<Placement> placements, std::vector<std::shared_pt
             if (slot >= 0)
                 ++slot_uses_[slot];
     }
+    find_places();
+}
+
+void Response::find_places()
+{
+    if (placements_.size() < 2)
+        return;
+    std::vector<std::vector<Eigen::RowVector3d>> visited(channels_);
+    std::vector<bool> moves(channels_);
+    for (const Placement& at : placements_) {
+        if (at.frequency != placements_[0].frequency)
+            return;
+        for (Index m = 0; m < at.channels.size(); ++m) {
+            auto& stops = visited[at.channels(m)];
+            stops.emplace_back(at.positions.row(m));
+            if ((stops.back() - stops.front()).norm() > same_place)
+                moves[at.channels(m)] = true;
+        }
+    }
+    if (std::find(moves.begin(), moves.end(), true) == moves.end())
+        return;
+
+    Indices fixed(channels_);
+    for (Index channel = 0; channel < channels_; ++channel)
+        fixed(channel) = moves[channel] ? -1 : fixed_places_++;
+    std::vector<double> crowding(fixed_places_, 1);
+    for (const Placement& at : placements_) {
+        Indices& places = places_.emplace_back(fixed(at.channels));
+        for (Index m = 0; m < places.size(); ++m) {
+            if (places(m) >= 0)
+                continue;
+            places(m) = crowding.size();
+            // Echoes from all around are uncorrelated half a wavelength apart. Under this
+            // triangle, n evenly spaced stops to each half wavelength count n.
+            double& near = crowding.emplace_back(0);
+            for (const Eigen::RowVector3d& stop : visited[at.channels(m)])
+                near +=
+                    std::max(1 - at.frequency * (stop - at.positions.row(m)).norm() / M_PI, 0.0);
+        }
+    }
+    crowding_ = Eigen::Map<Vector>(crowding.data(), crowding.size());
 }
 
 Placement Response::actual(const Model& model, Index placement) const
@@ -122,16 +167,19 @@ ComplexMatrix Response::to_sources(const Model& model, Index placement) const
 ComplexMatrix Response::to_waveforms(const Model& model, Index placement, const Wanted* wanted,
                                      Derivatives* d) const
 {
-    ComplexMatrix b;
-    if (wanted) {
-        const Placement at = actual(model, placement);
-        b = differentiated_waves(model, at, *wanted, *d);
-        apply_terms(model, at, b, wanted, d);
-    } else {
-        b = to_sources(model, placement);
-        if (model.correlation == Correlation::echoes && b.cols())
-            b = product(b, model.amplitudes);
-    }
+    const Placement at = actual(model, placement);
+    ComplexMatrix b = wanted ? differentiated_waves(model, at, *wanted, *d)
+                             : waves(at.positions, model.sources, at.frequency);
+    if (!wanted && model.correlation == Correlation::echoes && b.cols())
+        b = product(b, model.amplitudes);
+    if (model.errors.size())
+        b += model.errors(places_[placement], Eigen::all);
+    for (Index m = 0; wanted && m < wanted->errors.size(); ++m)
+        for (Index w = 0; w < b.cols(); ++w) {
+            d->of(wanted->errors(m) + 2 * w, w)(m) = 1;
+            d->of(wanted->errors(m) + 2 * w + 1, w)(m) = Complex(0, 1);
+        }
+    apply_terms(model, at, b, wanted, d);
     for (Index w = 0; w < b.cols() && model.scales(power_changes) > 0; ++w) {
         const double factor = std::exp(model.changes(placement, w));
         b.col(w) *= factor;

@@ -18,6 +18,7 @@ struct Wanted {
     Index axes = 2;
     std::vector<Index> terms;
     Index power_changes = -1;
+    Indices errors; ///< for each antenna: its model error's two parts, waveform by waveform
 };
 
 /// a = cable phases * terms(wave at the nominal positions plus their errors).
@@ -41,6 +42,15 @@ public:
     /// The greatest distance of an antenna from the origin.
     double radius() const { return radius_; }
 
+    /// Echoes stay where they are, so in a sweep at one frequency each place has one model error.
+    /// The fixed antennas' places come first, and then each stop's. Other arrays have none.
+    Index places() const { return crowding_.size(); }
+    Index fixed_places() const { return fixed_places_; }
+    /// The place of each antenna of a placement.
+    const Indices& places(Index placement) const { return places_[placement]; }
+    /// For each place, how many stops lie so near that they share its error, itself included.
+    const Vector& crowding() const { return crowding_; }
+
     /// The placement with the model's position errors added.
     Placement actual(const Model& model, Index placement) const;
     /// The response to each source, M x K.
@@ -52,6 +62,7 @@ public:
     ComplexMatrix mixing(const Model& model, Index placement) const;
 
 private:
+    void find_places();
     void apply_terms(const Model& model, const Placement& at, ComplexMatrix& a,
                      const Wanted* wanted, Derivatives* derivatives) const;
 
@@ -61,6 +72,9 @@ private:
     Index channels_;
     std::vector<Index> starts_{0}, slot_uses_;
     double radius_ = 0;
+    std::vector<Indices> places_;
+    Index fixed_places_ = 0;
+    Vector crowding_;
 };
 
 } // namespace gr::madoa::estimator

@@ -64,6 +64,7 @@ Model with_correlation(Model model, Correlation correlation)
     if ((correlation == Correlation::echoes) != (model.correlation == Correlation::echoes)) {
         model.sources.resize(0, coordinates);
         model.power.resize(0, 0);
+        model.errors.resize(0, 0);
         model.changes.setZero(model.changes.rows(), 1);
     }
     if (correlation != model.correlation) {
@@ -89,6 +90,8 @@ Model with_error_variance(Model model, double variance)
         model.leakage.resize(0, 0);
         model.power = ComplexMatrix(model.power.diagonal().asDiagonal());
     }
+    if (variance == 0)
+        model.errors.resize(0, 0);
     model.error_variance = variance;
     return model;
 }

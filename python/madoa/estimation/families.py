@@ -46,9 +46,11 @@ class Families:
         if ideal.explained():
             for step in steps[1:]:
                 step()
-            return
+            if not problem.minor_echoes(ideal.best):
+                return
 
-        room.count = self._count
+        if problem.is_scan or not problem.is_sweep:
+            room.count = self._count
         room_search = LobeSearch(room, lambda _: [empty_room_model(problem, room.best)])
         turns: dict[str, list[Callable[[], None]]] = {
             "i": steps,
@@ -65,7 +67,7 @@ class Families:
                 needless = checked and self._room_is_settled()
             else:
                 behind = step != self._begin_in_room and room.least > ideal.least + ROOM_MARGIN
-                needless = behind or ideal.explained()
+                needless = behind or (ideal.explained() and not problem.minor_echoes(ideal.best))
             if not needless:
                 step()
 
@@ -115,6 +117,9 @@ class Families:
 
     def _begin_in_room(self) -> None:
         problem, room = self._problem, self.room
+        if problem.is_sweep and not problem.is_scan:
+            sweep_starts.begin_in_room(room, self.ideal)
+            return
         like = min(
             (found for found in self.ideal.found if found[1].count == self._count),
             key=lambda found: found[0],

@@ -148,6 +148,10 @@ class Problem:
             penalty += FIRST_TERM_PENALTY + (terms - 1) * TERM_PENALTY
         return penalty
 
+    def minor_echoes(self, model: Model) -> int:
+        """How many of the model's sources may be no more than parts of a model error."""
+        return 0
+
     def _coherence_penalty(self, model: Model) -> float:
         """An echo's amplitude and direction are fitted as finely as model error would be, and must
         pay as much for that. Otherwise a few echoes could mimic any flaw of a small array."""

@@ -126,7 +126,7 @@ class Search:
         least = self.problem.source_penalty / 2
         if not corrected:
             # An echo that is worth a try holds a good part of the model error.
-            spare = self.problem.channels - best.waveforms
+            spare = max(self.problem.channels - best.waveforms, 1)
             error = best.error_variance * best.dispersion * self.problem.mean_snr(best)
             excess = ECHO_SHARE * error * spare * best.waveforms
             weight = sum(self.problem.snapshots) / best.dispersion

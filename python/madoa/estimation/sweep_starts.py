@@ -8,6 +8,7 @@ from ..model import terms
 from ..model.native import Correlation, Free, Model, kernels
 from .optima import Optima
 from .problem import Problem
+from .term_selection import room_model
 
 # Phases of the moving channels that are tried for the first source. The fit finds the rest.
 TRIAL_PHASES = 6
@@ -19,6 +20,8 @@ LOOK_AHEAD = 2
 SPARE = 2.0
 # Sources that are less than this many beams apart are tried as one.
 SPLIT = 0.3
+# A needless source fades slowly, and this many steps show which one it is.
+ROUGH_STEPS = 12
 
 
 def begin(optima: Optima) -> None:
@@ -27,7 +30,7 @@ def begin(optima: Optima) -> None:
     likelihood = problem.likelihood
     if problem.is_scan:
         empty = likelihood.empty(Correlation.ECHOES)
-        usual = problem.space.model.scale_priors[kernels.RANGES].mean
+        usual = _usual(problem, kernels.RANGES)
         optima.descend(_grown(optima, likelihood.with_scale(empty, kernels.RANGES, usual)))
         return
     spread = likelihood.empty(Correlation.NONE, True).log_levels.std()
@@ -46,6 +49,58 @@ def begin(optima: Optima) -> None:
         _drop_spare(optima)
         if optima.explained():
             return
+
+
+def begin_in_room(room: Optima, ideal: Optima) -> None:
+    """Counts the sources anew, since an ideal array needs false ones to describe a room."""
+    problem = room.problem
+    likelihood = problem.likelihood
+    kinds = [Correlation.NONE, Correlation.ECHOES]
+    if ideal.best.correlation == Correlation.ECHOES:
+        kinds.reverse()
+    for kind in kinds:
+        found = [each for each in ideal.found if each[1].correlation == kind]
+        if room.well_described() or not found:
+            continue
+        like = min(found, key=lambda each: each[0])[1]
+        empty = likelihood.start(likelihood.at_prior(like), like.sources[:0])
+        empty = likelihood.with_scale(empty, kernels.RANGES, _usual(problem, kernels.RANGES))
+        grown = _grown(room, empty)
+        _descend_in_room(room, likelihood.place(grown, problem.space.placing_order))
+        if not room.well_described():
+            _descend_in_room(room, like)
+        if kind == Correlation.NONE == room.best.correlation and not room.well_described():
+            _descend_in_room(room, room.best.with_correlation(Correlation.FULL))
+
+
+def _usual(problem: Problem, group: int) -> float:
+    return problem.space.model.scale_priors[group].mean
+
+
+def _descend_in_room(room: Optima, model: Model) -> None:
+    """With the room's terms, and then without each source that those make needless."""
+    problem = room.problem
+    likelihood = problem.likelihood
+    model = likelihood.start(room_model(problem, model), model.sources)
+    if not math.isfinite(model.score):
+        return
+    best, least = model, math.inf
+    while True:
+        model = likelihood.fit(model, ROUGH_STEPS, 0.3, least - problem.penalty(model))
+        if (cost := problem.cost(model)) >= least:
+            break
+        best, least = model, cost
+        if room.count or model.count == 1:
+            break
+        model = likelihood.start(model, _without_weakest(problem, model))
+    room.descend(best, place=False)
+
+
+def _without_weakest(problem: Problem, model: Model) -> np.ndarray:
+    """The sources less those that lie beside a stronger one, or else less the weakest."""
+    sources = model.sources[np.argsort(-problem.likelihood.snr(model))]
+    beside = np.tril(_same(problem, sources, sources), -1).any(axis=1)
+    return sources[~beside] if beside.any() else sources[:-1]
 
 
 def _drop_spare(optima: Optima) -> None:

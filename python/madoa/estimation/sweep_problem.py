@@ -1,0 +1,63 @@
+"""What a coherent path must gain to count as a source in a sweep.
+
+A sweep's aperture resolves a room's single echoes, and its many stops would pay for each of them.
+They belong to the model error, as they do in one frame.
+"""
+
+import math
+
+import numpy as np
+
+from ..model.native import Correlation, Model, kernels
+from .frame import chi_square
+from .problem import NEEDLESS_FREEDOM, Problem
+
+# An echo is minor if it is this far below the strongest path (-15 dB), or within this many beams of
+# a stronger one. It is then a source only if it divides the model error by MINOR_ECHO_GAIN, which
+# the largest of many like echoes seldom does.
+WEAK_ECHO, UNRESOLVED, MINOR_ECHO_GAIN = 0.03, 0.5, 2.5
+# A weak path is an echo if the strong ones predict this share of its power.
+LEAST_COHERENCE = 0.25
+# Strong paths that are coherent to within this share of their power carry one waveform.
+ONE_WAVEFORM = 0.004
+# The prior standard deviation of a correlation coefficient's real or imaginary part.
+USUAL_CORRELATION = 0.5
+
+
+class SweepProblem(Problem):
+    """Covariances between which an antenna moves."""
+
+    def penalty(self, model: Model) -> float:
+        penalty = super().penalty(model)
+        if model.correlation == Correlation.FULL:
+            # Correlations can mimic model error, so they pay for their precision as it does.
+            variance = model.dispersion / sum(self.snapshots) + model.error_variance / self._places
+            parameters = model.count * (model.count - 1)
+            occam = parameters * math.log1p(USUAL_CORRELATION**2 / variance) / 2
+            penalty += max(occam - chi_square(parameters, NEEDLESS_FREEDOM) / 2, 0)
+        if echoes := self.minor_echoes(model):
+            waveforms = 1 if model.correlation == Correlation.ECHOES else model.count - echoes
+            # The real numbers that the data holds of the model error.
+            numbers = self._places * min(2 * waveforms, 2 * self.channels - 1)
+            penalty += echoes * numbers * math.log(MINOR_ECHO_GAIN) / 2
+        return penalty
+
+    def minor_echoes(self, model: Model) -> int:
+        if model.correlation == Correlation.NONE or model.count < 2:
+            return 0
+        snr = self.likelihood.snr(model)
+        minor = snr < WEAK_ECHO * snr.max()
+        if model.correlation == Correlation.FULL and minor.any():
+            power, strong = model.power, ~minor
+            shared = power[strong][:, minor]
+            weights = np.linalg.pinv(power[strong][:, strong], ONE_WAVEFORM) @ shared
+            predicted = (shared.conj() * weights).sum(axis=0).real
+            minor[minor] = predicted > LEAST_COHERENCE * power.diagonal().real[minor]
+        units = kernels.unit_vectors(model.sources)
+        close = np.linalg.norm(units[:, None] - units, axis=-1) < UNRESOLVED * self.sector.beam
+        return int((minor | (close & (snr[:, None] < snr)).any(axis=1)).sum())
+
+    @property
+    def _places(self) -> int:
+        """The fixed antennas and the stops, each of which has its own model error."""
+        return self.channels + len(self.space.model.moving) * (len(self.frames) - 1)
