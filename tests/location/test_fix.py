@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.madoa.location.bearings import Bearing, BearingsByBand
-from gnuradio.madoa.location.fix import WGS84, NoFix
+from gnuradio.madoa.location.fix import WGS84, NoFix, bearing_lines
 from support.drives import Drive, drive, score
 
 TRANSMITTER = 20.0, 65.0
@@ -76,3 +76,12 @@ def test_neighbouring_channels_are_kept_apart():
     for frequency_hz in (145.5e6, 145.5125e6, 145.5011e6):
         gathered.add(replace(seen_from(0, 9), frequency_hz=frequency_hz, bandwidth_hz=12.5e3))
     assert [band.count for band in gathered.bands] == [2, 1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("count", [0, 1, 2])
+def test_any_number_of_lines_can_be_drawn(count):
+    places = [[(seen_from(90 * n, 5000), 1)] for n in range(count)]
+    lines, agrees = bearing_lines(places, None)
+    assert lines.shape == (count, 2, 2) and agrees.shape == (count,)
+    np.testing.assert_allclose(lines[:, 1], np.tile(TRANSMITTER, (count, 1)), atol=1e-9)

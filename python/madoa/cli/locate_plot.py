@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ..location.bearings import BandBearings
-from ..location.fix import WGS84, Fix, bearing_lines
+from ..location.fix import WGS84, Fix, bearing_lines, geodesics
 
 _MOST_BANDS = 6
 _AGREES, _REJECTED, _FIX = "tab:blue", "0.7", "tab:red"
@@ -50,8 +50,7 @@ def _band(axes: Any, band: BandBearings, fix: Fix) -> None:
 
 def _metres(points_deg: np.ndarray, fix: Fix) -> np.ndarray:
     """East and north of the fix, from longitudes and latitudes along the last axis."""
-    flat = points_deg.reshape(-1, 2).T.copy()
-    centre = np.full(flat.shape, [[fix.longitude_deg], [fix.latitude_deg]])
-    bearing_deg, _, distance_m = WGS84.inv(*centre, *flat)
+    flat = points_deg.reshape(-1, 2).T
+    bearing_deg, _, distance_m = geodesics(WGS84.inv, fix.longitude_deg, fix.latitude_deg, *flat)
     turn = np.radians(bearing_deg)
     return (distance_m * np.array([np.sin(turn), np.cos(turn)])).T.reshape(points_deg.shape)

@@ -2,10 +2,12 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .bearings import Place
 from .pose import turn_deg
@@ -29,6 +31,14 @@ _LONGEST_AXIS = 0.5
 _CHANCE_LOG_RATIO = math.log(10)
 # More lines hide the map. A direction seen this much less often than its place's main one is noise.
 _DRAWN_LINES, _DRAWN_SHARE, _LINE_WITHOUT_FIX_M = 150, 0.2, 5000.0
+
+
+def geodesics(solve: Callable[..., Any], *arguments: ArrayLike) -> np.ndarray:
+    """The three rows that `WGS84.fwd` or `WGS84.inv` gives, for arguments that broadcast to (N,).
+
+    They go as lists, since newer pyproj takes arrays of one element for scalars.
+    """
+    return np.array(solve(*(each.tolist() for each in np.broadcast_arrays(*arguments))))
 
 
 class NoFix(ValueError):
@@ -67,9 +77,9 @@ class Fix:
         """(points + 1, 2) longitudes and latitudes of a closed ring, counter-clockwise."""
         turn = -2 * np.pi * (np.arange(points + 1) % points) / points
         rim_m = self.major_m * np.cos(turn) + 1j * self.minor_m * np.sin(turn)
-        centre = np.full((2, points + 1), [[self.longitude_deg], [self.latitude_deg]])
+        centre = self.longitude_deg, self.latitude_deg
         bearing_deg = self.major_bearing_deg + np.angle(rim_m, deg=True)
-        return np.column_stack(WGS84.fwd(*centre, bearing_deg, np.abs(rim_m))[:2])
+        return geodesics(WGS84.fwd, *centre, bearing_deg, np.abs(rim_m))[:2].T
 
 
 def locate(places: list[Place], alignment_std_deg: float = 0.0) -> Fix:
@@ -144,8 +154,7 @@ def _projected(places: list[Place], centre: tuple[float, float]) -> Lines:
         for b, n in place
     ]
     longitude, latitude, bearing, std, origin_std_m, station, count, index = np.transpose(rows)
-    middle = np.full((2, len(rows)), np.reshape(centre, (2, 1)))
-    outward, inward, distance_m = WGS84.inv(*middle, longitude, latitude)
+    outward, inward, distance_m = geodesics(WGS84.inv, *centre, longitude, latitude)
     origin_m = distance_m * 1j * np.exp(-1j * np.radians(outward))
     # North at a place is turned against north at the centre, as the geodesic between them shows.
     convergence = np.where(distance_m > 0, outward + 180 - inward, 0)
@@ -178,15 +187,15 @@ def bearing_lines(
         for most_seen in [max(count for _, count in place)]
         for bearing, count in place
     ]
-    longitude, latitude, bearing_deg, share = np.reshape(rows, (-1, 4)).T.copy()
+    longitude, latitude, bearing_deg, share = np.reshape(rows, (-1, 4)).T
     agrees = np.ones(len(rows), bool) if fix is None else fix.agrees
     chosen = np.flatnonzero((share > _DRAWN_SHARE) | (agrees & (fix is not None)))
     chosen = chosen[np.unique(np.linspace(0, len(chosen) - 1, min(most, len(chosen))).astype(int))]
     start = longitude[chosen], latitude[chosen]
     length_m = np.full(len(chosen), _LINE_WITHOUT_FIX_M)
     if fix:
-        target = np.full((2, len(chosen)), [[fix.longitude_deg], [fix.latitude_deg]])
-        length_m = WGS84.inv(*start, *target)[2] * np.where(agrees[chosen], 1.25, 0.4)
-    end_longitude, end_latitude, _ = WGS84.fwd(*start, bearing_deg[chosen], length_m)
+        distance_m = geodesics(WGS84.inv, *start, fix.longitude_deg, fix.latitude_deg)[2]
+        length_m = distance_m * np.where(agrees[chosen], 1.25, 0.4)
+    end_longitude, end_latitude, _ = geodesics(WGS84.fwd, *start, bearing_deg[chosen], length_m)
     end = start[0] + turn_deg(end_longitude - start[0]), end_latitude
     return np.transpose([start, end], (2, 0, 1)), agrees[chosen]
