@@ -20,7 +20,8 @@ ECHO_RANGE_DB = (-200, 20)
 RANGE_LIMITS_M = (1e-3, 1e12)
 MAX_ECHOES = 1000
 
-_ARGUMENTS = (
+# Of `Scene`. Each is also an attribute, and a key of the scene file.
+ARGUMENTS = (
     "array",
     "sources",
     "position_error_m",
@@ -159,7 +160,7 @@ class Scene:
 
     def replace(self, **changes: Any) -> "Scene":
         """A copy, at its first sample, with some arguments changed."""
-        return Scene(**{name: getattr(self, name) for name in _ARGUMENTS} | changes)
+        return Scene(**{name: getattr(self, name) for name in ARGUMENTS} | changes)
 
     def responses(self) -> np.ndarray:
         """(M, K): what each source's signal is multiplied by at the first sample, gains apart."""

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ...sim.scene import (
+    ARGUMENTS,
     COUPLINGS,
     ECHO_RANGE_DB,
     KINDS,
@@ -26,19 +27,7 @@ from .document import Value
 FORMAT = 2
 MAX_SOURCES = 128
 
-_KEYS = (
-    "array",
-    "sources",
-    "position_error_m",
-    "gain_error_db",
-    "phase_error_deg",
-    "seed",
-    "sample_rate_hz",
-    "coupling",
-    "echo_db",
-    "echoes",
-    "world",
-)
+_KEYS = (*ARGUMENTS, "world")
 _TURN_RATE: units.Units = {"deg/s": 1, "°/s": 1}
 _SOURCE_READERS: dict[str, Callable[[Value], Any]] = {
     "azimuth_deg": lambda value: value.quantity(units.ANGLE),
