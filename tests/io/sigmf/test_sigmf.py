@@ -1,5 +1,9 @@
+import errno
+import gc
 import json
+import os
 import tarfile
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +14,7 @@ from gnuradio.madoa.io.samples.recording import Capture
 from gnuradio.madoa.io.sigmf.reader import open_sigmf
 from gnuradio.madoa.io.sigmf.writer import SigmfWriter
 from gnuradio.madoa.io.text import FileError
+from gnuradio.madoa.location.pose import Pose
 from hypothesis import given
 from hypothesis import strategies as st
 from support.properties import damaged, seeded
@@ -268,6 +273,56 @@ def test_metadata_is_valid_after_each_of_many_gaps(tmp_path):
             captures = everything(tmp_path / "r")[0].captures
             assert [capture.lost for capture in captures] == list(range(start + 1))
     writer.close()
+
+
+def test_a_long_recording_keeps_its_entries_on_the_disk_and_not_in_memory(tmp_path):
+    writer = SigmfWriter(tmp_path / "r", ARRAY)
+
+    def record(starts):
+        for start in starts:
+            writer.begin(Capture(start, 2.4e9, 1e6, lost=1))
+            writer.write(Z.T[:2])
+            writer.add_pose(start, Pose(50, start / 1e3))
+            layout = [*LAYOUT[:-1], start + 1]
+            writer.add_motion(
+                {"state": "settled", "sample_offset": start + 1, "positions_m": layout}
+            )
+
+    record(range(0, 100, 2))
+    tracemalloc.start()
+    record(range(100, 2000, 2))
+    gc.collect()
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    writer.close()
+    assert kept < 20_000
+    captures = json.loads((tmp_path / "r.sigmf-meta").read_text())["captures"]
+    assert len(captures) == 2000
+    for n, capture in enumerate(captures):
+        assert (capture["core:sample_start"], capture["core:global_index"]) == (n, n + n // 2)
+        assert capture["spatial:element_geometry"][2]["point"][2] == max(n - (n + 1) % 2, 0)
+        assert capture["core:geolocation"]["coordinates"] == [n // 2 / 500, 50]
+
+
+@pytest.mark.parametrize("mishap", ["finished early", "deleted", "write failed"])
+def test_the_metadata_comes_out_the_same_after_a_mishap(tmp_path, monkeypatch, mishap):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "full")
+
+    late = {"state": "moving", "epoch": 1, "sample_offset": 5}
+    for stem in ("usual", "r"):
+        writer = ours(tmp_path / stem)
+        if stem == "r" and mishap == "write failed":
+            with monkeypatch.context() as patch, pytest.raises(OSError, match="full"):
+                patch.setattr(os, "pwrite", fail)
+                writer.add_motion(late)
+        else:
+            if stem == "r":
+                writer.finish() if mishap == "finished early" else os.unlink(writer.meta_path)
+            writer.add_motion(late)
+        writer.close()
+    assert (tmp_path / "r.sigmf-meta").read_text() == (tmp_path / "usual.sigmf-meta").read_text()
+    assert everything(tmp_path / "r")[0].motions == [late, *MOTIONS]
 
 
 def test_nothing_is_overwritten_unasked(tmp_path):

@@ -3,16 +3,17 @@
 import errno
 import io
 import os
-from bisect import bisect_right, insort
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime, timezone
+from functools import partial
+from heapq import merge
+from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from ...location.pose import Pose
-from ...location.recorded_poses import pose_at
 from ...model.array import Array
 from .. import atomic
 from ..atomic import PathLike
@@ -22,6 +23,8 @@ from .fields import Json
 from .meta_file import MetaFile
 
 _START = "core:sample_start"
+
+Points = list[Json]
 
 
 class SigmfWriter:
@@ -44,21 +47,25 @@ class SigmfWriter:
         self._array, self._overwrite, self._description = array, overwrite, description
         self._data: io.FileIO | None = None
         self._meta: MetaFile | None = None
-        self._captures: list[Capture] = []
-        self._lost: list[int] = []  # all the samples lost before each capture
-        self._layouts = {0: fields.to_points(array.positions_m)}  # by their first sample
-        self._poses: list[tuple[int, Pose]] = []
+        self._last: Capture | None = None
+        self._lost = 0  # all the samples lost before that capture
+        # The layout that the next sample has, and later ones, by their first sample.
+        self._layouts = {0: fields.to_points(array.positions_m)}
         self._early_annotations: list[Json] = []
 
     def begin(self, capture: Capture) -> None:
         """Start a stretch. Call it before writing the stretch's samples, and first of all."""
-        self._lost.append(self._lost[-1] + _lost(self._captures[-1], capture) if self._lost else 0)
-        self._captures.append(capture)
-        entry = self._entry(capture, self._lost[-1])
+        if self._last is not None:
+            self._lost += _lost(self._last, capture)
+        self._last, is_first = capture, self._meta is None
         if self._meta is None:
             self._data = io.FileIO(self.data_path, "w" if self._overwrite else "x")
             top = fields.global_fields(self._array, capture.sample_rate_hz, self._description)
             self._meta = MetaFile(self.meta_path, top)
+        start = max((s for s in self._layouts if s <= capture.start), default=min(self._layouts))
+        points = self._layouts[start]
+        entry = _entry(capture, self._lost, points, self._meta.top)
+        if is_first:
             entry.setdefault("core:datetime", f"{datetime.now(timezone.utc):%Y-%m-%dT%H:%M:%S.%fZ}")
         self._meta.append("captures", entry)
         while self._early_annotations:
@@ -78,19 +85,18 @@ class SigmfWriter:
     def add_motion(self, message: Mapping[str, Any]) -> None:
         """Record a ``geometry`` message, whether or not its sample has been written yet."""
         motion = fields.checked_motion(message, self._array.channels)
-        if motion["sample_offset"] and "positions_m" in motion:
-            self._layouts[motion["sample_offset"]] = fields.to_points(motion["positions_m"])
         entry = {
             _START: motion["sample_offset"],
             "core:sample_count": 0,
             "core:label": f"antennas {motion['state']}",
             fields.MOTION: motion,
         }
+        if layout := _layout_of(entry):
+            self._add_layout(*layout)
         self._annotate(entry)
 
     def add_pose(self, sample: int, pose: Pose) -> None:
         """Record where the station is from this sample on, and which way it faces."""
-        insort(self._poses, (sample, pose), key=itemgetter(0))
         self._annotate(
             {_START: sample, "core:sample_count": 0, fields.POSE: fields.pose_fields(pose)}
         )
@@ -107,42 +113,80 @@ class SigmfWriter:
             return
         if part := self._data.tell() % (8 * self._array.channels):
             self._data.truncate(self._data.seek(-part, os.SEEK_CUR))
-        annotations = sorted(self._meta.entries["annotations"], key=lambda entry: entry[_START])
-        captures = [
-            entry | fields.standard_pose_fields(pose_at(self._poses, entry[_START]))
-            for entry in self._with_layouts(self._meta.entries["captures"])
-        ]
-        self._meta.finish({"captures": captures, "annotations": annotations})
+        annotations = partial(self._meta.in_order, "annotations", _START)
+        first = fields.to_points(self._array.positions_m)
+        layouts = filter(None, map(_layout_of, annotations()))
+        captures = _with_layouts(self._meta, first, layouts, self._written())
+        self._meta.finish(
+            {"captures": _with_poses(captures, annotations()), "annotations": annotations()}
+        )
 
     def close(self) -> None:
         try:
             self.finish()
         finally:
+            if self._meta is not None:
+                self._meta.close()
             if self._data is not None:
                 self._data.close()
                 self._data = None
 
-    def _entry(self, capture: Capture, lost: int) -> Json:
-        """No field carries over from one capture to the next, so each states them all."""
-        return fields.capture_fields(capture, self._captures[0].sample_rate_hz) | {
-            fields.GLOBAL_INDEX: min(capture.start + lost, 2**63 - 1),
-            fields.GEOMETRY: self._layouts[max(s for s in self._layouts if s <= capture.start)],
-        }
+    def _written(self) -> int:
+        return self._data.tell() // (8 * self._array.channels) if self._data else 0
 
-    def _with_layouts(self, entries: list[Json]) -> list[Json]:
-        """Start a capture at each new layout, which is where other programs look for it."""
-        by_start = {entry[_START]: entry for entry in entries}
-        starts = [capture.start for capture in self._captures]
-        captures: list[Json] = []
-        points = None
-        for start in sorted({*by_start, *self._layouts}):
-            before, points = points, self._layouts.get(start, points)
-            if start in by_start:
-                captures.append(by_start[start] | {fields.GEOMETRY: points})
-            elif captures and points != before:
-                within = bisect_right(starts, start) - 1
-                captures.append(self._entry(self._captures[within].at(start), self._lost[within]))
-        return captures
+    def _add_layout(self, start: int, points: Points) -> None:
+        """A capture begins before its samples are written, so earlier layouts can go."""
+        self._layouts[start] = points
+        for old in sorted(s for s in self._layouts if s <= self._written())[:-1]:
+            del self._layouts[old]
+
+
+def _entry(capture: Capture, lost: int, points: Points, top: Json) -> Json:
+    """No field carries over from one capture to the next, so each states them all."""
+    return fields.capture_fields(capture, top.get("core:sample_rate")) | {
+        fields.GLOBAL_INDEX: min(capture.start + lost, 2**63 - 1),
+        fields.GEOMETRY: points,
+    }
+
+
+def _layout_of(annotation: Json) -> tuple[int, Points] | None:
+    """The positions that a move gives from its sample on. The first ones are the array's."""
+    positions_m = annotation.get(fields.MOTION, {}).get("positions_m")
+    if positions_m is None or not annotation[_START]:
+        return None
+    return annotation[_START], fields.to_points(positions_m)
+
+
+def _with_layouts(
+    meta: MetaFile, points: Points, layouts: Iterable[tuple[int, Points]], samples: int
+) -> Iterator[Json]:
+    """The captures, and one where the `samples` get a new layout, as other programs expect."""
+    stated = ((entry[_START], entry) for entry in meta.in_order("captures", _START))
+    last: Json | None = None
+    merged: Iterable[tuple[int, Any]] = merge(layouts, stated, key=itemgetter(0))
+    for start, events in groupby(merged, itemgetter(0)):
+        before, entry = points, None
+        for _, event in events:
+            if isinstance(event, dict):
+                last = entry = event
+            else:
+                points = event
+        if entry is not None:
+            yield entry | {fields.GEOMETRY: points}
+        elif last is not None and points != before and start < samples:
+            capture = fields.capture_from(last, last[_START], meta.top).at(start)
+            yield _entry(capture, last[fields.GLOBAL_INDEX] - last[_START], points, meta.top)
+
+
+def _with_poses(captures: Iterable[Json], annotations: Iterable[Json]) -> Iterator[Json]:
+    """The captures, each with the pose that holds at its start. Both come in order."""
+    poses = (entry for entry in annotations if fields.POSE in entry)
+    standard: Json = {}
+    for entry in merge(poses, captures, key=itemgetter(_START)):
+        if fields.POSE in entry:
+            standard = fields.standard_pose_fields(Pose(**entry[fields.POSE]))
+        else:
+            yield entry | standard
 
 
 def _lost(previous: Capture, capture: Capture) -> int:
