@@ -36,7 +36,7 @@ _DRAWN_LINES, _DRAWN_SHARE, _LINE_WITHOUT_FIX_M = 150, 0.2, 5000.0
 def geodesics(solve: Callable[..., Any], *arguments: ArrayLike) -> np.ndarray:
     """The three rows that `WGS84.fwd` or `WGS84.inv` gives, for arguments that broadcast to (N,).
 
-    They go as lists, since newer pyproj takes arrays of one element for scalars.
+    They go as lists: newer pyproj first tries an array of one element as a scalar, and NumPy warns.
     """
     return np.array(solve(*(each.tolist() for each in np.broadcast_arrays(*arguments))))
 
