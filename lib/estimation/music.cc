@@ -26,14 +26,15 @@ Minimum refine(const Grid& grid, const Matrix& positions, const ComplexMatrix& r
     Eigen::Vector2d step = Eigen::Vector2d::Zero();
     ComplexMatrix slopes(channels, axes == 1 ? 3 : 6), outputs;
     for (int iteration = 0; iteration < 30; ++iteration) {
-        const double ca = std::cos(angles(0, 0)), sa = std::sin(angles(0, 0));
-        const double ce = std::cos(angles(0, 1)), se = std::sin(angles(0, 1));
+        double ca, sa, ce, se;
+        cosine_and_sine(angles(0, 0), ca, sa);
+        cosine_and_sine(angles(0, 1), ce, se);
         for (Index m = 0; m < channels; ++m) {
             const double along = positions(m, 0) * ca + positions(m, 1) * sa;
             const double across = positions(m, 1) * ca - positions(m, 0) * sa;
             const double phase = along * ce + positions(m, 2) * se;
             const double by_az = across * ce, by_el = positions(m, 2) * ce - along * se;
-            const Complex a = Wave(positions.row(m), {ca * ce, sa * ce, se}, 0, 1).value();
+            const Complex a = phasor(phase);
             slopes(m, 0) = a;
             slopes(m, 1) = a * Complex(0, by_az);
             slopes(m, 2) = a * Complex(-by_az * by_az, -along * ce);

@@ -2,7 +2,6 @@
 // Where a descent begins: powers for given sources, and places for the movable antennas.
 #include "likelihood.h"
 
-#include <Eigen/LU>
 #include <algorithm>
 #include <stdexcept>
 
@@ -224,7 +223,7 @@ void Likelihood::place_in(Model& model, Index placement, const std::vector<Index
     Model plain = model;
     plain.offsets.col(2).setZero();
     if (const ComplexMatrix mixing = response_->mixing(plain, placement); mixing.size())
-        root = mixing.partialPivLu().solve(root).eval();
+        root = product(general_inverse(mixing), root);
     const ComplexMatrix r = product_adjoint(root, root);
     ComplexMatrix power = model.power;
     if (model.correlation == Correlation::echoes)
@@ -246,7 +245,7 @@ void Likelihood::place_in(Model& model, Index placement, const std::vector<Index
         const Index slot = at.slots(m), first = slot * axes;
         ComplexMatrix normal = product(power, adjoint_product(trusted, trusted));
         normal.diagonal().array() += noise;
-        const ComplexMatrix gain = normal.partialPivLu().solve(power);
+        const ComplexMatrix gain = product(general_inverse(normal), power);
         const ComplexMatrix unmix = product_adjoint(trusted, gain);
         const ComplexMatrix r_unmix = product(r, unmix);
         const ComplexMatrix heard = adjoint_product(unmix, r_unmix);

@@ -3,8 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
-#include <type_traits>
+#include <utility>
 
 namespace gr::madoa::estimator
 {
@@ -18,61 +17,94 @@ constexpr Index lanes = 2;
 constexpr Index lanes = 1;
 #endif
 
-using OneComplex = double __attribute__((vector_size(16)));
-using TwoComplex = double __attribute__((vector_size(32)));
+// Vectors that may lie anywhere in a matrix. Copying them with memcpy stalls some compilers' loops.
+using OneComplex = double __attribute__((vector_size(16), aligned(8), may_alias));
+using TwoComplex = double __attribute__((vector_size(32), aligned(8), may_alias));
 
-// A tile of c = a b: `high` vectors of `count` complex numbers down, by `wide` columns. The
-// products with b's real and imaginary parts are summed apart, so the loop holds only
+template <Index count>
+struct Pack {
+    using type = OneComplex;
+};
+template <>
+struct Pack<2> {
+    using type = TwoComplex;
+};
+using Lanes = Pack<lanes>::type;
+constexpr Index reals = 2 * lanes;
+
+// A tile of c = a b, or of a b^H: `high` vectors of `count` complex numbers down, by `wide`
+// columns. The products with b's real and imaginary parts are summed apart, so the loop holds only
 // multiply-adds.
-template <Index count, Index high, Index wide>
+template <bool adjoint, Index count, Index high, Index wide>
 void tile(const ComplexMatrix& a, const ComplexMatrix& b, ComplexMatrix& c, Index row, Index column)
 {
-    using Lanes = std::conditional_t<count == 2, TwoComplex, OneComplex>;
-    Lanes by_real[high][wide] = {}, by_imag[high][wide] = {};
-    for (Index k = 0; k < a.cols(); ++k)
-        for (Index i = 0; i < high; ++i) {
-            Lanes values;
-            std::memcpy(&values, &a(row + i * count, k), sizeof values);
-            for (Index j = 0; j < wide; ++j) {
-                by_real[i][j] += values * b(k, column + j).real();
-                by_imag[i][j] += values * b(k, column + j).imag();
+    using Part = typename Pack<count>::type;
+    Part by_real[high][wide] = {}, by_imag[high][wide] = {};
+    const Index rows = a.rows(), down = adjoint ? b.rows() : 1, along = adjoint ? 1 : b.rows();
+    const Complex *left = a.data() + row, *right = b.data() + column * along;
+    for (Index k = a.cols(); k > 0; --k, left += rows, right += down)
+#pragma GCC unroll 4
+        for (Index j = 0; j < wide; ++j)
+#pragma GCC unroll 4
+            for (Index i = 0; i < high; ++i) {
+                const Part values = reinterpret_cast<const Part*>(left)[i];
+                by_real[i][j] += values * right[j * along].real();
+                by_imag[i][j] += values * right[j * along].imag();
             }
-        }
+    constexpr double sign = adjoint ? -1 : 1;
+    Complex* target = c.data() + column * rows + row;
+#pragma GCC unroll 4
     for (Index j = 0; j < wide; ++j)
+#pragma GCC unroll 4
         for (Index i = 0; i < high; ++i) {
-            const Lanes re = by_real[i][j], im = by_imag[i][j];
-            Lanes sum;
+            const Part re = by_real[i][j], im = by_imag[i][j];
+            Part* sum = reinterpret_cast<Part*>(target + j * rows) + i;
             if constexpr (count == 2)
-                sum = re + Lanes{im[1], im[0], im[3], im[2]} * Lanes{-1, 1, -1, 1};
+                *sum = re + Part{im[1], im[0], im[3], im[2]} * Part{-sign, sign, -sign, sign};
             else
-                sum = re + Lanes{im[1], im[0]} * Lanes{-1, 1};
-            std::memcpy(static_cast<void*>(&c(row + i * count, column + j)), &sum, sizeof sum);
+                *sum = re + Part{im[1], im[0]} * Part{-sign, sign};
         }
 }
 
-template <Index wide>
+template <bool adjoint, Index wide>
 void columns(const ComplexMatrix& a, const ComplexMatrix& b, ComplexMatrix& c, Index column)
 {
     Index row = 0;
     for (; row + 2 * lanes <= a.rows(); row += 2 * lanes)
-        tile<lanes, 2, wide>(a, b, c, row, column);
+        tile<adjoint, lanes, 2, wide>(a, b, c, row, column);
     for (; row + lanes <= a.rows(); row += lanes)
-        tile<lanes, 1, wide>(a, b, c, row, column);
+        tile<adjoint, lanes, 1, wide>(a, b, c, row, column);
     if (row < a.rows())
-        tile<1, 1, wide>(a, b, c, row, column);
+        tile<adjoint, 1, 1, wide>(a, b, c, row, column);
+}
+
+template <bool adjoint>
+ComplexMatrix multiply(const ComplexMatrix& a, const ComplexMatrix& b)
+{
+    ComplexMatrix c(a.rows(), adjoint ? b.rows() : b.cols());
+    Index column = 0;
+    for (; column + 2 <= c.cols(); column += 2)
+        columns<adjoint, 2>(a, b, c, column);
+    if (column < c.cols())
+        columns<adjoint, 1>(a, b, c, column);
+    return c;
+}
+
+Lanes& lanes_at(void* place) { return *static_cast<Lanes*>(place); }
+Lanes lanes_at(const void* place) { return *static_cast<const Lanes*>(place); }
+
+double lane_sum(Lanes x)
+{
+    if constexpr (lanes == 2)
+        return (x[0] + x[reals - 2]) + (x[1] + x[reals - 1]);
+    return x[0] + x[1];
 }
 
 } // namespace
 
 ComplexMatrix product(const ComplexMatrix& a, const ComplexMatrix& b)
 {
-    ComplexMatrix c(a.rows(), b.cols());
-    Index column = 0;
-    for (; column + 2 <= b.cols(); column += 2)
-        columns<2>(a, b, c, column);
-    if (column < b.cols())
-        columns<1>(a, b, c, column);
-    return c;
+    return multiply<false>(a, b);
 }
 
 ComplexMatrix adjoint_product(const ComplexMatrix& a, const ComplexMatrix& b)
@@ -82,7 +114,46 @@ ComplexMatrix adjoint_product(const ComplexMatrix& a, const ComplexMatrix& b)
 
 ComplexMatrix product_adjoint(const ComplexMatrix& a, const ComplexMatrix& b)
 {
-    return product(a, b.adjoint());
+    return multiply<true>(a, b);
+}
+
+// Gauss-Jordan elimination on columns, in place, with partial pivoting.
+ComplexMatrix general_inverse(const ComplexMatrix& matrix)
+{
+    const Index size = matrix.rows(), height = size + size % lanes;
+    // The last column holds j times the pivot's, so that the inner loop is plain multiply-adds.
+    ComplexMatrix a = ComplexMatrix::Zero(height, size + 1);
+    a.topLeftCorner(size, size) = matrix;
+    Indices pivots(size);
+    Complex* turned = &a(0, size);
+    for (Index k = 0; k < size; ++k) {
+        Index pivot = k;
+        for (Index n = k + 1; n < size; ++n)
+            if (std::norm(a(k, n)) > std::norm(a(k, pivot)))
+                pivot = n;
+        if ((pivots(k) = pivot) != k)
+            a.col(k).swap(a.col(pivot));
+        Complex* own = &a(0, k);
+        const Complex over = 1.0 / std::exchange(own[k], 1.0);
+        for (Index i = 0; i < size; ++i) {
+            own[i] *= over;
+            turned[i] = {-own[i].imag(), own[i].real()};
+        }
+        for (Index n = 0; n < size; ++n) {
+            if (n == k)
+                continue;
+            Complex* other = &a(0, n);
+            const Complex f = other[k];
+            for (Index i = 0; i < height; i += lanes)
+                lanes_at(other + i) -=
+                    lanes_at(own + i) * f.real() + lanes_at(turned + i) * f.imag();
+            other[k] = -f * over;
+        }
+    }
+    for (Index k = size - 1; k >= 0; --k)
+        if (pivots(k) != k)
+            a.row(k).swap(a.row(pivots(k)));
+    return a.topLeftCorner(size, size);
 }
 
 void orthonormalize(const ComplexMatrix& a, ComplexMatrix& q, ComplexMatrix& u)
@@ -140,91 +211,117 @@ ComplexMatrix hermitian_inverse(const ComplexMatrix& h)
 
 void add_gram(const Matrix& j, double weight, Eigen::Ref<Matrix> sum)
 {
-    const Index size = j.cols(), rows = j.rows(), whole = rows - rows % (2 * lanes);
-    using Lanes = std::conditional_t<lanes == 2, TwoComplex, OneComplex>;
+    const Index size = j.cols(), rows = j.rows(), whole = rows - rows % reals;
     constexpr Index side = 3;
     for (Index first = 0; first < size; first += side)
         for (Index second = 0; second <= first; second += side) {
             const double *left[side], *right[side];
+#pragma GCC unroll 4
             for (Index n = 0; n < side; ++n) {
                 left[n] = j.data() + rows * std::min(first + n, size - 1);
                 right[n] = j.data() + rows * std::min(second + n, size - 1);
             }
             Lanes sums[side][side] = {};
-            for (Index row = 0; row < whole; row += 2 * lanes) {
-                Lanes a[side], b;
-                for (Index m = 0; m < side; ++m)
-                    std::memcpy(&a[m], left[m] + row, sizeof b);
-                for (Index n = 0; n < side; ++n) {
-                    std::memcpy(&b, right[n] + row, sizeof b);
+            for (Index row = 0; row < whole; row += reals)
+#pragma GCC unroll 4
+                for (Index n = 0; n < side; ++n)
+#pragma GCC unroll 4
                     for (Index m = 0; m < side; ++m)
-                        sums[m][n] += a[m] * b;
-                }
-            }
-            for (Index m = 0; m < side; ++m)
-                for (Index n = 0; n < side; ++n) {
-                    if (first + m >= size || second + n > first + m)
-                        continue;
-                    double total = 0;
-                    for (Index lane = 0; lane < 2 * lanes; ++lane)
-                        total += sums[m][n][lane];
-                    for (Index row = whole; row < rows; ++row)
-                        total += left[m][row] * right[n][row];
-                    sum(first + m, second + n) += weight * total;
-                }
+                        sums[m][n] += lanes_at(left[m] + row) * lanes_at(right[n] + row);
+            double totals[side][side];
+#pragma GCC unroll 4
+            for (Index n = 0; n < side; ++n)
+#pragma GCC unroll 4
+                for (Index m = 0; m < side; ++m)
+                    totals[n][m] = lane_sum(sums[m][n]);
+            for (Index row = whole; row < rows; ++row)
+                for (Index n = 0; n < side; ++n)
+                    for (Index m = 0; m < side; ++m)
+                        totals[n][m] += left[m][row] * right[n][row];
+#pragma GCC unroll 4
+            for (Index n = 0; n < side; ++n)
+#pragma GCC unroll 4
+                for (Index m = 0; m < side; ++m)
+                    if (first + m < size && second + n <= first + m)
+                        sum(first + m, second + n) += weight * totals[n][m];
         }
 }
 
 namespace
 {
-// target[first ... end) -= the first `count` columns of l, times factors that stand `stride` apart.
-void subtract_columns(double* target, const Matrix& l, Index from, Index count,
-                      const double* factors, Index stride, Index first)
+// `high` vectors of rows of the target, less those of l's columns [from, to) times the factors.
+template <Index high>
+void subtract_rows(double* target, const Matrix& l, Index row, Index from, Index to,
+                   const double* factors, Index stride)
 {
-    const Index end = l.rows();
-    Index k = from;
-    for (; k + 4 <= count; k += 4) {
-        const double *a = &l(0, k), *b = a + end, *c = b + end, *d = c + end;
-        const double* f = factors + k * stride;
-        const double fa = f[0], fb = f[stride], fc = f[2 * stride], fd = f[3 * stride];
-#pragma GCC ivdep
-        for (Index i = first; i < end; ++i)
-            target[i] -= a[i] * fa + b[i] * fb + c[i] * fc + d[i] * fd;
-    }
-    for (; k < count; ++k) {
-        const double *a = &l(0, k), factor = factors[k * stride];
-        for (Index i = first; i < end; ++i)
-            target[i] -= a[i] * factor;
-    }
+    Lanes sums[high];
+#pragma GCC unroll 4
+    for (Index i = 0; i < high; ++i)
+        sums[i] = lanes_at(target + row + i * reals);
+    for (Index k = from; k < to; ++k)
+#pragma GCC unroll 4
+        for (Index i = 0; i < high; ++i)
+            sums[i] -= lanes_at(&l(row + i * reals, k)) * factors[k * stride];
+#pragma GCC unroll 4
+    for (Index i = 0; i < high; ++i)
+        lanes_at(target + row + i * reals) = sums[i];
 }
 
-// x = l^-1 x, where x is zero above `first`.
-void substitute(const Matrix& l, double* x, Index first)
+// The same for all rows from `row`, which is a whole number of vectors.
+void subtract_columns(double* target, const Matrix& l, Index row, Index from, Index to,
+                      const double* factors, Index stride)
 {
-    const Index size = l.rows();
-    for (Index from = first; from < size; from += 4) {
-        const Index to = std::min(from + 4, size);
-        for (Index k = from; k < to; ++k) {
-            x[k] /= l(k, k);
-            for (Index i = k + 1; i < to; ++i)
-                x[i] -= l(i, k) * x[k];
-        }
-        subtract_columns(x, l, from, to, x, 1, to);
-    }
+    for (; row + 4 * reals <= l.rows(); row += 4 * reals)
+        subtract_rows<4>(target, l, row, from, to, factors, stride);
+    if (row + 3 * reals == l.rows())
+        subtract_rows<3>(target, l, row, from, to, factors, stride);
+    else if (row + 2 * reals == l.rows())
+        subtract_rows<2>(target, l, row, from, to, factors, stride);
+    else if (row < l.rows())
+        subtract_rows<1>(target, l, row, from, to, factors, stride);
 }
 } // namespace
 
 bool Cholesky::compute(const Matrix& matrix)
 {
-    l_ = matrix;
-    const Index size = l_.rows();
+    const Index size = matrix.rows();
+    l_.setZero((size + reals - 1) / reals * reals, size);
+    over_.resize(size);
     for (Index k = 0; k < size; ++k) {
-        subtract_columns(&l_(0, k), l_, 0, k, &l_(k, 0), size, k);
-        if (!(l_(k, k) > 0))
+        const Index top = k - k % reals;
+        double* column = &l_(0, k);
+        std::copy(&matrix(k, k), &matrix(k, k) + size - k, column + k);
+        subtract_columns(column, l_, top, 0, k, &l_(k, 0), l_.rows());
+        if (!(column[k] > 0))
             return false;
-        l_.col(k).tail(size - k) *= 1 / std::sqrt(l_(k, k));
+        const double over = over_(k) = 1 / std::sqrt(column[k]);
+        for (Index row = top; row < l_.rows(); row += reals)
+            lanes_at(column + row) *= over;
     }
     return true;
+}
+
+// Each column of x has the rows of l_, and is zero above `first`.
+void Cholesky::substitute(double* x, Index count, Index first) const
+{
+    const Index size = l_.cols(), height = l_.rows();
+    for (Index from = first - first % reals; from < size; from += reals) {
+        const Index to = std::min(from + reals, size);
+        for (double* column = x; column < x + count * height; column += height)
+            for (Index k = from; k < to; ++k) {
+                double rest = column[k];
+                for (Index i = from; i < k; ++i)
+                    rest -= l_(k, i) * column[i];
+                column[k] = rest * over_(k);
+            }
+        for (double* column = x; column < x + count * height; column += height)
+            for (Index row = from + reals; row < height; row += reals) {
+                Lanes rest = lanes_at(column + row);
+                for (Index k = 0; k < reals; ++k)
+                    rest -= lanes_at(&l_(row, from + k)) * column[from + k];
+                lanes_at(column + row) = rest;
+            }
+    }
 }
 
 Cholesky Cholesky::with_ridge(Matrix matrix)
@@ -232,7 +329,7 @@ Cholesky Cholesky::with_ridge(Matrix matrix)
     Cholesky cholesky;
     for (double ridge = 1e-14; !cholesky.compute(matrix); ridge *= 10) {
         if (ridge > 1e3) {
-            cholesky.l_.setIdentity();
+            cholesky.compute(Matrix::Identity(matrix.rows(), matrix.rows()));
             break;
         }
         matrix.diagonal() = matrix.diagonal().cwiseAbs().array() * (1 + ridge) + 1e-30;
@@ -240,33 +337,33 @@ Cholesky Cholesky::with_ridge(Matrix matrix)
     return cholesky;
 }
 
-Matrix Cholesky::forward(Matrix x) const
+Matrix Cholesky::forward(const Matrix& x) const
 {
-    for (Index n = 0; n < x.cols() && x.rows(); ++n)
-        substitute(l_, &x(0, n), 0);
-    return x;
+    Matrix padded = Matrix::Zero(l_.rows(), x.cols());
+    padded.topRows(x.rows()) = x;
+    substitute(padded.data(), x.cols(), 0);
+    return padded.topRows(x.rows());
 }
 
 Matrix Cholesky::backward(Matrix x) const
 {
-    const Index size = l_.rows();
     for (Index n = 0; n < x.cols(); ++n)
-        for (Index k = size - 1; k >= 0; --k) {
-            const Index below = size - k - 1;
-            x(k, n) = (x(k, n) - l_.col(k).tail(below).dot(x.col(n).tail(below))) / l_(k, k);
+        for (Index k = l_.cols() - 1; k >= 0; --k) {
+            const double solved = x(k, n) *= over_(k);
+            for (Index i = k - 1; i >= 0; --i)
+                x(i, n) -= l_(k, i) * solved;
         }
     return x;
 }
 
 Matrix Cholesky::inverse_root(Index count) const
 {
-    const Index size = l_.rows();
-    Matrix root = Matrix::Zero(size, count);
-    for (Index n = 0; n < count; ++n) {
-        root(size - count + n, n) = 1;
-        substitute(l_, &root(0, n), size - count + n);
-    }
-    return root.bottomRows(count);
+    const Index first = l_.cols() - count;
+    Matrix root = Matrix::Zero(l_.rows(), count);
+    root.middleRows(first, count).diagonal().setOnes();
+    for (Index n = 0; n < count; n += reals)
+        substitute(&root(0, n), std::min(reals, count - n), first + n);
+    return root.middleRows(first, count);
 }
 
 Matrix Cholesky::inverse(Index count) const

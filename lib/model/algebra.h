@@ -24,6 +24,9 @@ ComplexMatrix adjoint_product(const ComplexMatrix& a, const ComplexMatrix& b);
 /// a b^H.
 ComplexMatrix product_adjoint(const ComplexMatrix& a, const ComplexMatrix& b);
 
+/// The inverse of any square matrix that has one.
+ComplexMatrix general_inverse(const ComplexMatrix& matrix);
+
 /// a = q u, with u upper triangular. A column that adds no new direction leaves zeros in q and u.
 void orthonormalize(const ComplexMatrix& a, ComplexMatrix& q, ComplexMatrix& u);
 
@@ -41,19 +44,21 @@ public:
     static Cholesky with_ridge(Matrix matrix);
 
     /// l^-1 x and l^-T x.
-    Matrix forward(Matrix x) const;
+    Matrix forward(const Matrix& x) const;
     Matrix backward(Matrix x) const;
-    Matrix solve(Matrix x) const { return backward(forward(std::move(x))); }
+    Matrix solve(const Matrix& x) const { return backward(forward(x)); }
     /// The last `count` rows and columns of the matrix's inverse, and their diagonal.
     Matrix inverse(Index count) const;
     Vector inverse_diagonal(Index count) const;
-    Matrix inverse() const { return inverse(l_.rows()); }
+    Matrix inverse() const { return inverse(l_.cols()); }
     double pivot(Index i) const { return l_(i, i); }
 
 private:
+    void substitute(double* x, Index count, Index first) const;
     Matrix inverse_root(Index count) const;
 
-    Matrix l_;
+    Matrix l_;    ///< with rows of zeros up to a whole number of vectors; only the lower part counts
+    Vector over_; ///< the inverse of its diagonal
 };
 
 /// h^-1 for a Hermitian h that is positive definite.
@@ -61,14 +66,6 @@ ComplexMatrix hermitian_inverse(const ComplexMatrix& h);
 
 /// Adds weight * j^T j to the lower triangle of sum.
 void add_gram(const Matrix& j, double weight, Eigen::Ref<Matrix> sum);
-
-/// exp(j angle). The compiler does not always join a sine and a cosine into one call.
-inline Complex phasor(double angle)
-{
-    double sine, cosine;
-    __builtin_sincos(angle, &sine, &cosine);
-    return {cosine, sine};
-}
 
 /// Re tr(a^H b).
 inline double inner(const ComplexMatrix& a, const ComplexMatrix& b)

@@ -2,6 +2,7 @@
 // Mutual coupling between like antennas: a -> (I - G)^-1 a, with
 //     G_mn = (c1 / kd + c2 / (kd)^2) exp(-j kd)
 // for the actual distance d. The parameters are the real and imaginary parts of c1 and c2.
+#include "phasor.h"
 #include "term.h"
 
 #include <cmath>
@@ -14,45 +15,6 @@ namespace
 
 // Antennas are never closer than their own thickness, about a twentieth of a wavelength.
 constexpr double least_distance = 0.3;
-
-// Gauss-Jordan elimination on columns, with partial pivoting. Real and imaginary parts are kept
-// apart, so that the inner loop is plain multiply-adds.
-ComplexMatrix general_inverse(const ComplexMatrix& matrix)
-{
-    const Index size = matrix.rows(), height = 2 * size;
-    Matrix re(height, size), im(height, size);
-    re << matrix.real(), Matrix::Identity(size, size);
-    im << matrix.imag(), Matrix::Zero(size, size);
-    for (Index k = 0; k < size; ++k) {
-        Index pivot = k;
-        for (Index n = k + 1; n < size; ++n)
-            if (std::abs(re(k, n)) + std::abs(im(k, n)) >
-                std::abs(re(k, pivot)) + std::abs(im(k, pivot)))
-                pivot = n;
-        if (pivot != k) {
-            re.col(k).swap(re.col(pivot));
-            im.col(k).swap(im.col(pivot));
-        }
-        const Complex over = 1.0 / Complex(re(k, k), im(k, k));
-        const double *x = &re(0, k), *y = &im(0, k);
-        for (Index n = 0; n < size; ++n) {
-            const Complex f = Complex(re(k, n), im(k, n)) * over;
-            double *u = &re(0, n), *v = &im(0, n);
-#pragma GCC ivdep
-            for (Index i = n == k ? height : k - k % 4; i < height; ++i) {
-                u[i] -= f.real() * x[i] - f.imag() * y[i];
-                v[i] -= f.real() * y[i] + f.imag() * x[i];
-            }
-        }
-    }
-    ComplexMatrix inverse(size, size);
-    for (Index n = 0; n < size; ++n) {
-        const Complex over = 1.0 / Complex(re(n, n), im(n, n));
-        for (Index m = 0; m < size; ++m)
-            inverse(m, n) = Complex(re(size + m, n), im(size + m, n)) * over;
-    }
-    return inverse;
-}
 
 class MutualCoupling : public Term
 {

@@ -4,33 +4,12 @@
 namespace gr::madoa::estimator
 {
 
-namespace
-{
-// Both at once, to within 1e-6, in a form that the compiler vectorises. They are the square of the
-// series for half the angle, which lies within a quarter turn once whole turns are taken off.
-inline void cosine_and_sine(float angle, float& cosine, float& sine)
-{
-    constexpr float rounder = 12582912.f;
-    const float turns = (angle * 0.15915494f + rounder) - rounder;
-    const float x = 0.5f * ((angle - turns * 6.28125f) - turns * 1.9353072e-3f), y = x * x;
-    const float s =
-        x * (0.99999998f +
-             y * (-0.16666648f + y * (8.3328998e-3f + y * (-1.9800898e-4f + y * 2.5904885e-6f))));
-    const float c =
-        0.99999995f +
-        y * (-0.49999905f + y * (4.1663585e-2f + y * (-1.3853704e-3f + y * 2.315393e-5f)));
-    cosine = c * c - s * s;
-    sine = 2 * s * c;
-}
-} // namespace
-
 Matrix unit_vectors(const Matrix& sources)
 {
     Matrix u(sources.rows(), 3);
     for (Index k = 0; k < sources.rows(); ++k) {
-        const double az = sources(k, azimuth), el = sources(k, elevation);
-        const double flat = el == 0 ? 1 : std::cos(el);
-        u.row(k) << flat * std::cos(az), flat * std::sin(az), el == 0 ? 0 : std::sin(el);
+        const Complex az = phasor(sources(k, azimuth)), el = phasor(sources(k, elevation));
+        u.row(k) << el.real() * az.real(), el.real() * az.imag(), el.imag();
     }
     return u;
 }

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "algebra.h"
+#include "phasor.h"
 
 #include <algorithm>
 #include <cmath>
