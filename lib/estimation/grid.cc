@@ -14,7 +14,7 @@ Grid::Grid(Matrix angles, Eigen::MatrixXi neighbours, Matrix limits, double step
       step_(step), inverse_ranges_(std::move(inverse_ranges))
 {
     if (limits_.rows() != 2 || limits_.cols() != 2 || angles_.cols() != 2 ||
-        inverse_ranges_.empty() || neighbours_.size() == 0 ||
+        inverse_ranges_.empty() || neighbours_.size() == 0 || neighbours_.cols() < 2 ||
         neighbours_.rows() != angles_.rows() || neighbours_.minCoeff() < 0 ||
         neighbours_.maxCoeff() >= angles_.rows())
         throw std::invalid_argument("the grid's limits, angles and neighbours do not match");
@@ -109,29 +109,52 @@ void Grid::scan(bool near, const Matrix& positions, double frequency,
 
 std::vector<Index> Grid::peaks(const Eigen::ArrayXf& values, Index count) const
 {
-    std::vector<Index> found;
+    std::vector<Index> found(values.size() + 1);
     const Index points = angles_.rows();
+    // Most points fail against the two beside them, which is found without a branch.
+    Index kept = 0;
     for (Index level = 0; level < values.size(); level += points)
         for (Index point = 0; point < points; ++point) {
-            const Index g = level + point;
-            const auto above = [&](Index other) {
-                return other < 0 || other >= values.size() ||
-                       (other < g ? values(g) > values(other) : values(g) >= values(other));
-            };
-            bool highest = !std::isnan(values(g));
-            for (const Index shift : {Index(0), -points, points}) {
-                for (Index n = 0; n < neighbours_.cols() && highest; ++n)
-                    highest = above(level + shift + neighbours_(point, n));
-                highest = highest && above(g + shift);
-            }
-            if (highest)
-                found.push_back(g);
+            const float* value = &values(level);
+            found[kept] = level + point;
+            kept += value[point] >=
+                    std::max(value[neighbours_(point, 0)], value[neighbours_(point, 1)]);
         }
+    const auto lower = [&](Index g) {
+        const auto above = [&](Index other) {
+            return other < 0 || other >= values.size() ||
+                   (other < g ? values(g) > values(other) : values(g) >= values(other));
+        };
+        const Index point = g % points;
+        for (const Index shift : {Index(0), -points, points}) {
+            for (Index n = 0; n < neighbours_.cols(); ++n)
+                if (!above(g - point + shift + neighbours_(point, n)))
+                    return true;
+            if (!above(g + shift))
+                return true;
+        }
+        return false;
+    };
+    found.erase(std::remove_if(found.begin(), found.begin() + kept, lower), found.end());
     const auto last = found.begin() + std::clamp<Index>(count, 0, found.size());
     std::partial_sort(found.begin(), last, found.end(),
                       [&](Index a, Index b) { return values(a) > values(b); });
     found.erase(last, found.end());
     return found;
+}
+
+// A parabola rises above its highest sample by at most an eighth of the fall to the next. Twice
+// that is allowed, along each coordinate.
+float Grid::top(const Eigen::ArrayXf& values, Index peak) const
+{
+    const Index points = angles_.rows(), point = peak % points;
+    float fall = 0, range_fall = 0;
+    for (Index n = 0; n < neighbours_.cols(); ++n)
+        fall = std::max(fall, values(peak) - values(peak - point + neighbours_(point, n)));
+    for (const Index other : {peak - points, peak + points})
+        if (other >= 0 && other < values.size())
+            range_fall = std::max(range_fall, values(peak) - values(other));
+    return values(peak) + (axes() * fall + range_fall) / 4;
 }
 
 } // namespace gr::madoa::estimator

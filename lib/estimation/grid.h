@@ -35,6 +35,11 @@ public:
     /// 1 for azimuth alone, 2 with elevation.
     Index axes() const { return limits_(1, 1) > limits_(1, 0) ? 2 : 1; }
     double step() const { return step_; }
+    /// The step along each coordinate.
+    Eigen::RowVector3d steps() const
+    {
+        return {step_, step_, inverse_ranges_.size() > 1 ? inverse_ranges_[1] : 1};
+    }
     double width(Index axis) const { return limits_(axis, 1) - limits_(axis, 0); }
     /// The coordinates of a point of a scan.
     Eigen::RowVector3d source(Index point) const;
@@ -50,6 +55,9 @@ public:
               const ComplexMatrix& linear, Scan& sums) const;
     /// Up to count local maxima, highest first.
     std::vector<Index> peaks(const Eigen::ArrayXf& values, Index count) const;
+    /// The most that a smooth function reaches between one of its peaks and the neighbouring
+    /// points.
+    float top(const Eigen::ArrayXf& values, Index peak) const;
 
 private:
     bool whole_circle() const { return width(0) >= 2 * pi - 1e-9; }

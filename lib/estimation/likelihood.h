@@ -5,6 +5,7 @@
 #include "information.h"
 #include "layout.h"
 #include "measurement.h"
+#include "subspace_fit.h"
 #include "term_evidence.h"
 
 #include <memory>
@@ -50,6 +51,9 @@ public:
     /// Moves each slot of `order` in turn to the best place within its bounds, judged by how well
     /// the antennas that are not still waiting for their turn predict its signal.
     Model place(Model model, const Indices& order) const;
+    /// For one covariance. It refers to this likelihood, and must not outlive it.
+    SubspaceFit subspace_fit(const Model& like, Index placement, ComplexMatrix signal,
+                             double error) const;
 
     // fit.cc
 

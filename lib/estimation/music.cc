@@ -9,104 +9,141 @@
 namespace gr::madoa::estimator
 {
 
-namespace
+Matrix sources_of(const std::vector<Null>& nulls)
 {
+    Matrix sources(nulls.size(), coordinates);
+    for (size_t n = 0; n < nulls.size(); ++n)
+        sources.row(n) = nulls[n].source;
+    return sources;
+}
 
-struct Minimum {
-    double value;
-    Eigen::RowVector2d angles;
-};
-
-// Newton's method on f = |rows a|^2, with the Gauss-Newton curvature where f is not convex.
-Minimum refine(const Grid& grid, const Matrix& positions, const ComplexMatrix& rows, Index point)
+Nulls::Nulls(const Grid& grid, Matrix positions, double frequency, ComplexMatrix rows, bool near)
+    : grid_(grid), positions_(std::move(positions)), frequency_(frequency),
+      rows_(std::move(rows)), free_{azimuth}
 {
-    const Index axes = grid.axes(), channels = positions.rows();
-    Matrix angles = grid.source(point).head(2);
-    Minimum best{INFINITY, angles};
-    Eigen::Vector2d step = Eigen::Vector2d::Zero();
-    ComplexMatrix slopes(channels, axes == 1 ? 3 : 6), outputs;
-    for (int iteration = 0; iteration < 30; ++iteration) {
-        double ca, sa, ce, se;
-        cosine_and_sine(angles(0, 0), ca, sa);
-        cosine_and_sine(angles(0, 1), ce, se);
-        for (Index m = 0; m < channels; ++m) {
-            const double along = positions(m, 0) * ca + positions(m, 1) * sa;
-            const double across = positions(m, 1) * ca - positions(m, 0) * sa;
-            const double phase = along * ce + positions(m, 2) * se;
-            const double by_az = across * ce, by_el = positions(m, 2) * ce - along * se;
-            const Complex a = phasor(phase);
-            slopes(m, 0) = a;
-            slopes(m, 1) = a * Complex(0, by_az);
-            slopes(m, 2) = a * Complex(-by_az * by_az, -along * ce);
-            if (axes == 2) {
-                slopes(m, 3) = a * Complex(0, by_el);
-                slopes(m, 4) = a * Complex(-by_el * by_el, -phase);
-                slopes(m, 5) = a * Complex(-by_az * by_el, -across * se);
-            }
+    if (positions_.cols() != 3 || rows_.cols() != positions_.rows())
+        throw std::invalid_argument("the subspace and the positions do not match");
+    if (grid.axes() == 2)
+        free_.push_back(elevation);
+    if (near)
+        free_.push_back(inverse_range);
+}
+
+// The second derivatives are a plane wave's, which only steers the steps.
+void Nulls::differentiate(const Eigen::RowVector3d& source, bool twice, ComplexMatrix& slopes) const
+{
+    double ca, sa, ce, se;
+    cosine_and_sine(source(azimuth), ca, sa);
+    cosine_and_sine(source(elevation), ce, se);
+    const Index count = free_.size();
+    slopes.resize(positions_.rows(), twice ? (count + 1) * (count + 2) / 2 : count + 1);
+    for (Index m = 0; m < positions_.rows(); ++m) {
+        const Eigen::Vector3d p = positions_.row(m);
+        const double along = p.x() * ca + p.y() * sa, across = p.y() * ca - p.x() * sa;
+        const Wave wave(p, {ca * ce, sa * ce, se}, source(inverse_range), frequency_);
+        const Complex a = slopes(m, 0) = wave.value(), by_path = -2.0 * wave.by_q();
+        const Complex first[] = {by_path * (across * ce), by_path * (p.z() * ce - along * se),
+                                 free_.back() == inverse_range ? wave.by_inverse_range() : 0.0};
+        const double second[coordinates][coordinates] = {
+            {along * ce}, {across * se, along * ce + p.z() * se}, {}};
+        for (Index i = 0, column = 1 + count; i < count; ++i) {
+            slopes(m, 1 + i) = a * first[free_[i]];
+            for (Index j = 0; j <= i && twice; ++j)
+                slopes(m, column++) =
+                    a * (first[free_[i]] * first[free_[j]] - by_path * second[free_[i]][free_[j]]);
         }
-        outputs = product(rows, slopes);
+    }
+}
+
+// Newton's method, with the Gauss-Newton curvature where the function is not convex.
+Null Nulls::refined(Index point, double precision) const
+{
+    const Index count = free_.size();
+    Matrix source = grid_.source(point);
+    Null best{INFINITY, grid_.source(point)};
+    const Eigen::Vector3d unit = grid_.steps();
+    Eigen::Vector3d step = Eigen::Vector3d::Zero();
+    ComplexMatrix slopes;
+    for (int iteration = 0; iteration < 30; ++iteration) {
+        differentiate(source, true, slopes);
+        const ComplexMatrix outputs = product(rows_, slopes);
         const auto inner = [&](Index i, Index j) {
             return outputs.col(i).dot(outputs.col(j)).real();
         };
-        if (const double value = inner(0, 0); value > best.value) {
+        if (const double value = inner(0, 0); !(value <= best.depth)) {
             step /= 4;
         } else {
-            best = {value, angles};
-            Eigen::Vector2d slope(inner(0, 1), 0);
-            Eigen::Matrix2d outer{{inner(1, 1), 0}, {0, 1}}, bend{{inner(0, 2), 0}, {0, 0}};
-            if (axes == 2) {
-                slope(1) = inner(0, 3);
-                outer << outer(0, 0), inner(1, 3), inner(1, 3), inner(3, 3);
-                bend << bend(0, 0), inner(0, 5), inner(0, 5), inner(0, 4);
+            best = {value, source};
+            Eigen::Vector3d slope = Eigen::Vector3d::Zero();
+            Eigen::Matrix3d outer = Eigen::Matrix3d::Identity(), curvature = outer;
+            for (Index i = 0, column = 1 + count; i < count; ++i) {
+                const Index a = free_[i];
+                slope(a) = inner(0, 1 + i);
+                for (Index j = 0; j <= i; ++j) {
+                    const Index b = free_[j];
+                    outer(a, b) = outer(b, a) = inner(1 + i, 1 + j) + 1e-12 * (i == j);
+                    curvature(a, b) = curvature(b, a) = outer(a, b) + inner(0, column++);
+                }
             }
-            Eigen::Matrix2d curvature = outer + bend;
-            if (curvature(0, 0) <= 0 || curvature.determinant() <= 0)
-                curvature = outer;
-            curvature.diagonal().array() += 1e-12;
-            step = -curvature.inverse() * slope;
-            const double length = std::hypot(step(0) * ce, step(1));
-            if (length > grid.step())
-                step *= grid.step() / length;
+            const bool convex = curvature(0, 0) > 0 &&
+                                curvature.topLeftCorner<2, 2>().determinant() > 0 &&
+                                curvature.determinant() > 0;
+            step = -(convex ? curvature : outer).inverse() * slope;
+            Eigen::Vector3d steps = step.cwiseQuotient(unit);
+            steps(azimuth) *= std::cos(source(0, elevation));
+            step /= std::max(steps.norm(), 1.0);
         }
-        angles = best.angles + step.transpose();
-        grid.confine(angles);
-        // Convergence is quadratic, so the step after one this small would change nothing.
-        if (!((angles - best.angles).norm() > 1e-3 * grid.step())) {
-            if (angles.allFinite())
-                best.angles = angles;
+        source = best.source + step.transpose();
+        grid_.confine(source);
+        if (!((source - best.source).transpose().cwiseQuotient(unit).norm() > precision)) {
+            if (source.allFinite())
+                best.source = source;
             break;
         }
     }
     return best;
 }
 
-} // namespace
+bool Nulls::same(const Eigen::RowVector3d& one, const Eigen::RowVector3d& other, double share) const
+{
+    Eigen::RowVector3d change = one - other;
+    change(azimuth) -= 2 * pi * std::rint(change(azimuth) / (2 * pi));
+    change(azimuth) *= phasor(one(elevation)).real();
+    return change.cwiseQuotient(grid_.steps()).squaredNorm() < share * share;
+}
 
+// The grid may rank narrow minima wrongly, so all that could be among the deepest are refined.
+std::vector<Null> Nulls::deepest(Index count, double limit, double precision) const
+{
+    Scan scan;
+    grid_.scan(free_.back() == inverse_range, positions_, frequency_, {{rows_}}, {}, scan);
+    const Eigen::ArrayXf heights = -scan.col(0);
+    std::vector<Null> found;
+    for (const Index point : grid_.peaks(heights, count > 0 ? heights.size() : 0)) {
+        if (-grid_.top(heights, point) > limit)
+            continue;
+        const Null null = refined(point, precision);
+        const auto known = [&](const Null& other) {
+            return same(null.source, other.source, std::max(3 * precision, 0.01));
+        };
+        if (null.depth > limit || std::any_of(found.begin(), found.end(), known))
+            continue;
+        const auto deeper = [](const Null& a, const Null& b) { return a.depth < b.depth; };
+        found.insert(std::upper_bound(found.begin(), found.end(), null, deeper), null);
+        if (Index(found.size()) >= count) {
+            found.resize(count);
+            limit = found.back().depth;
+        }
+    }
+    return found;
+}
+
+// Convergence is quadratic, so the step after one this small would change nothing.
 Matrix music_peaks(const Grid& grid, const Matrix& positions, const ComplexMatrix& rows,
                    Index count)
 {
-    if (positions.cols() != 3 || rows.cols() != positions.rows())
-        throw std::invalid_argument("the subspace and the positions do not match");
-    // The grid may rank minima of nearly equal depth wrongly, so spare ones are refined too.
-    std::vector<Minimum> minima;
-    Scan null;
-    grid.scan(false, positions, 1, {{rows}}, {}, null);
-    for (Index point : grid.peaks(-null.col(0), count + 2))
-        minima.push_back(refine(grid, positions, rows, point));
-    std::sort(minima.begin(), minima.end(),
-              [](const Minimum& a, const Minimum& b) { return a.value < b.value; });
-
-    Matrix found(0, 2);
-    for (const Minimum& minimum : minima) {
-        if (found.rows() == count)
-            break;
-        const Matrix gaps = unit_vectors(found).rowwise() - unit_vectors(minimum.angles).row(0);
-        if (found.rows() > 0 && gaps.rowwise().norm().minCoeff() < 0.01 * grid.step())
-            continue;
-        found.conservativeResize(found.rows() + 1, 2);
-        found.bottomRows(1) = minimum.angles;
-    }
-    return found;
+    const Nulls nulls(grid, positions, 1, rows, false);
+    return sources_of(nulls.deepest(count, INFINITY, 1e-3)).leftCols(2);
 }
 
 Matrix phase_offsets(const Matrix& positions, const ComplexMatrix& completion, const Matrix& angles)

@@ -6,7 +6,42 @@
 namespace gr::madoa::estimator
 {
 
-/// The deepest minima of |rows a|^2, refined off the grid, as up to count rows of (az, el).
+/// A local minimum of |rows a|^2, for the wave a of one source.
+struct Null {
+    double depth = INFINITY;
+    Eigen::RowVector3d source = Eigen::RowVector3d::Zero();
+};
+
+/// The sources of these nulls, one a row.
+Matrix sources_of(const std::vector<Null>& nulls);
+
+/// Finds such minima off the grid: over the grid's angles, and with `near` over range too.
+class Nulls
+{
+public:
+    Nulls(const Grid& grid, Matrix positions, double frequency, ComplexMatrix rows, bool near);
+
+    /// Up to `count` whose depth is below `limit`, the deepest first, each to within `precision`
+    /// of the grid's step.
+    std::vector<Null> deepest(Index count, double limit, double precision) const;
+    /// The coordinates that are searched.
+    const std::vector<Index>& free() const { return free_; }
+    /// Whether two sources are within this share of the grid's step.
+    bool same(const Eigen::RowVector3d& one, const Eigen::RowVector3d& other, double share) const;
+    /// Columns: the wave, its derivatives by each free coordinate, and with `twice` by each pair.
+    void differentiate(const Eigen::RowVector3d& source, bool twice, ComplexMatrix& slopes) const;
+
+private:
+    Null refined(Index point, double precision) const;
+
+    const Grid& grid_;
+    Matrix positions_;
+    double frequency_;
+    ComplexMatrix rows_;
+    std::vector<Index> free_;
+};
+
+/// The deepest minima of |rows a|^2 for plane waves, as up to count rows of (az, el).
 Matrix music_peaks(const Grid& grid, const Matrix& positions, const ComplexMatrix& rows,
                    Index count);
 

@@ -13,15 +13,6 @@ namespace
 // Single precision cannot tell a smaller share of a wave's norm from zero.
 constexpr double least_share = 1e-3;
 
-// The variance of an antenna's phase that the prior leaves open.
-double phase_variance(const Prior& prior, Index slot)
-{
-    if (slot < 0)
-        return 0;
-    const Vector variance = prior.deviation.segment(slot * prior.axes, prior.axes).cwiseAbs2();
-    return variance.head(2).mean() + variance.tail(prior.axes - 2).sum();
-}
-
 // The information about a change of the one waveform's response that lies outside it.
 double echo_information(const Factors& f, double weight, double error_ratio)
 {
@@ -104,7 +95,7 @@ Candidates Likelihood::candidates(const Model& model, Index without, Index count
                 linear = product(linear, mixing);
         }
         for (Index m = 0; m < antennas && blurred; ++m) {
-            const double coherence = std::exp(-phase_variance(*prior_, at.slots(m)) / 2);
+            const double coherence = std::exp(-prior_->phase_variance(at.slots(m)) / 2);
             for (Form& form : forms) {
                 form.constant += (1 - coherence * coherence) * form.rows.col(m).squaredNorm();
                 form.rows.col(m) *= coherence;

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "spectrum.h"
 
-#include <Eigen/Eigenvalues>
+#include "model/eigenvectors.h"
+
 #include <stdexcept>
 
 namespace gr::madoa::estimator
@@ -47,12 +48,11 @@ Eigen::VectorXf Spectrum::level_db(const ComplexMatrix& covariance, Index source
     const bool unequal = power.maxCoeff() > unequal_powers * power(live).minCoeff();
     const Vector scale =
         unequal ? Vector(power(live).cwiseSqrt().cwiseInverse()) : Vector::Ones(count);
-    const Eigen::SelfAdjointEigenSolver<ComplexMatrix> eigen(
-        scale.asDiagonal() * covariance(live, live) * scale.asDiagonal());
+    const Eigenvectors eigen(scale.asDiagonal() * covariance(live, live) * scale.asDiagonal());
     ComplexMatrix rows = ComplexMatrix::Zero(count - std::min(sources, count - 1), channels);
     for (Index m = 0; m < count; ++m)
         rows.col(live[m]) =
-            eigen.eigenvectors().row(m).head(rows.rows()).adjoint() * phasor(phases_(live[m]));
+            eigen.vectors.row(m).head(rows.rows()).adjoint() * phasor(phases_(live[m]));
 
     const Eigen::MatrixXf weights = real_weights(rows);
     Eigen::ArrayXf null = Eigen::ArrayXf::Constant(points, INFINITY);

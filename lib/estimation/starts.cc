@@ -209,6 +209,14 @@ Model Likelihood::start(Model model, const Matrix& sources) const
     return scored(std::move(model));
 }
 
+SubspaceFit Likelihood::subspace_fit(const Model& like, Index placement, ComplexMatrix signal,
+                                     double error) const
+{
+    check(like);
+    const double snapshots = measurements_.at(placement).snapshots();
+    return {*response_, *prior_, *grid_, like, placement, std::move(signal), snapshots, error};
+}
+
 // The trusted antennas give each waveform as E z, with error covariance V. An antenna whose row of
 // the response is b then has the predicted signal b E z, with variance noise + b V b^H.
 void Likelihood::place_in(Model& model, Index placement, const std::vector<Index>& antennas) const

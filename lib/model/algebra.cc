@@ -178,6 +178,19 @@ void orthonormalize(const ComplexMatrix& a, ComplexMatrix& q, ComplexMatrix& u)
     }
 }
 
+// Cholesky's method with pivoting, on the projector.
+ComplexMatrix complement(const ComplexMatrix& q)
+{
+    ComplexMatrix projector = -product_adjoint(q, q), rest(q.rows(), q.rows() - q.cols());
+    projector.diagonal().array() += 1;
+    for (Index k = 0, pivot; k < rest.cols(); ++k) {
+        const double length = std::sqrt(projector.diagonal().real().maxCoeff(&pivot));
+        const ComplexMatrix column = rest.col(k) = projector.col(pivot) / length;
+        projector -= product_adjoint(column, column);
+    }
+    return rest;
+}
+
 bool inverse_cholesky(const ComplexMatrix& h, ComplexMatrix& inverse)
 {
     const Index n = h.rows();

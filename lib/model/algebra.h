@@ -30,6 +30,9 @@ ComplexMatrix general_inverse(const ComplexMatrix& matrix);
 /// a = q u, with u upper triangular. A column that adds no new direction leaves zeros in q and u.
 void orthonormalize(const ComplexMatrix& a, ComplexMatrix& q, ComplexMatrix& u);
 
+/// Orthonormal columns that span all that is orthogonal to the orthonormal columns of q.
+ComplexMatrix complement(const ComplexMatrix& q);
+
 /// The inverse of l in h = l l^H; false where h is not positive definite.
 bool inverse_cholesky(const ComplexMatrix& h, ComplexMatrix& inverse);
 
@@ -57,7 +60,7 @@ private:
     void substitute(double* x, Index count, Index first) const;
     Matrix inverse_root(Index count) const;
 
-    Matrix l_;    ///< with rows of zeros up to a whole number of vectors; only the lower part counts
+    Matrix l_; ///< with rows of zeros up to a whole number of vectors; only the lower part counts
     Vector over_; ///< the inverse of its diagonal
 };
 

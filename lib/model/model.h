@@ -80,6 +80,14 @@ struct Prior {
 
     Index slots() const { return centre.size() / axes; }
     double bound(Index i) const { return std::sqrt(3 * variance(i)); }
+    /// The variance of an antenna's phase that is left open; zero for a negative slot.
+    double phase_variance(Index slot) const
+    {
+        if (slot < 0)
+            return 0;
+        const auto own = deviation.segment(slot * axes, axes);
+        return own.head(2).squaredNorm() / 2 + own.tail(axes - 2).squaredNorm();
+    }
 };
 
 } // namespace gr::madoa::estimator

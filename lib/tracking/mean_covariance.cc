@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "mean_covariance.h"
 
-#include <Eigen/Eigenvalues>
+#include "model/eigenvectors.h"
+
 #include <cmath>
 #include <stdexcept>
 
@@ -45,15 +46,14 @@ void MeanCovariance::set_reference(Index rank, const Vector& levels)
     if (rank < 1 || rank >= size || levels.size() != size)
         throw std::invalid_argument("the rank and levels do not match the covariance");
     const Vector over = levels.cwiseInverse();
-    const Eigen::SelfAdjointEigenSolver<ComplexMatrix> eigen(over.asDiagonal() * mean() *
-                                                             over.asDiagonal());
-    basis_ = over.asDiagonal() * eigen.eigenvectors();
+    const Eigenvectors eigen(over.asDiagonal() * mean() * over.asDiagonal());
+    basis_ = over.asDiagonal() * eigen.vectors;
     channels_ = basis_.leftCols(size - rank);
     for (Index m = 0; m < size; ++m)
         channels_.row(m).normalize();
-    const double noise = std::max(eigen.eigenvalues().head(size - rank).mean(), 1e-300);
-    noise_ = eigen.eigenvalues().head(size - rank) / noise;
-    signal_ = eigen.eigenvalues().tail(rank) / noise;
+    const double noise = std::max(eigen.values.head(size - rank).mean(), 1e-300);
+    noise_ = eigen.values.head(size - rank) / noise;
+    signal_ = eigen.values.tail(rank) / noise;
     reference_snapshots_ = snapshots_;
     running_.setZero(size - rank, size);
     weights_ = variance_ = 0;

@@ -4,6 +4,7 @@
 #include "estimation/likelihood.h"
 #include "estimation/music.h"
 #include "estimation/spectrum.h"
+#include "model/eigenvectors.h"
 #include "tracking/mean_covariance.h"
 
 #include <pybind11/eigen.h>
@@ -182,6 +183,16 @@ PYBIND11_MODULE(MADOA_MODULE, module)
     py::class_<Grid, std::shared_ptr<Grid>>(module, "Grid", local)
         .def(py::init<Matrix, Eigen::MatrixXi, Matrix, double, std::vector<float>>());
     module.def("music_peaks", music_peaks, unlocked);
+    py::class_<Combination>(module, "Combination", local)
+        .def_readonly("cost", &Combination::cost)
+        .def_readonly("sources", &Combination::sources)
+        .def_readonly("offsets", &Combination::offsets)
+        .def_readonly("terms", &Combination::terms)
+        .def_readonly("sure", &Combination::sure);
+    py::class_<SubspaceFit>(module, "SubspaceFit", local)
+        .def("peaks", &SubspaceFit::peaks, unlocked)
+        .def("combinations", &SubspaceFit::combinations, unlocked)
+        .def_property_readonly("complete", &SubspaceFit::complete);
     py::class_<Spectrum>(module, "Spectrum", local)
         .def(py::init<Matrix, Vector, Matrix, std::vector<float>>(), unlocked)
         .def("level_db", &Spectrum::level_db);
@@ -200,6 +211,13 @@ PYBIND11_MODULE(MADOA_MODULE, module)
         .def_readonly("least_odds", &Covariance::least_odds)
         .def_readonly("dependence", &Covariance::dependence)
         .def("power_spread", &Covariance::power_spread);
+
+    py::class_<Eigenvectors>(module, "Eigenvectors", local)
+        .def(py::init<ComplexMatrix>(), unlocked)
+        .def_readonly("values", &Eigenvectors::values)
+        .def_readonly("vectors", &Eigenvectors::vectors)
+        .def("description_length", &Eigenvectors::description_length)
+        .def("signal", &Eigenvectors::signal);
 
     py::class_<MeanCovariance>(module, "MeanCovariance", local)
         .def(py::init<ComplexMatrix, double>())
@@ -244,6 +262,7 @@ PYBIND11_MODULE(MADOA_MODULE, module)
             },
             "model"_a, "count"_a = 1, "without"_a = -1, "blurred"_a = false, "corrected"_a = true,
             unlocked)
+        .def("subspace_fit", &Likelihood::subspace_fit, py::keep_alive<0, 1>())
         .def("significance", &Likelihood::significance)
         .def(
             "uncertainty",

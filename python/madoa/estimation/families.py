@@ -14,12 +14,17 @@ from . import starts, sweep_starts
 from .lobe_search import LobeSearch
 from .optima import FULL_PRECISION, Optima
 from .problem import Problem
+from .subspace_search import music_start
 from .term_selection import room_model
 
 # If a room's terms start out this many nats behind, the misfit is not of their kind.
 ROOM_MARGIN = 30.0
 # A side lobe this high passes for the main lobe and a little model error.
 ALIKE_LOBES = 0.97
+# Before a room's terms are fitted, its responses are taken to be off by this variance (-13 dB).
+ROOM_ERROR = 0.05
+# That ranks the combinations of lobes only roughly, so a few are tried.
+ROOM_TRIES = 3
 
 
 class Families:
@@ -36,12 +41,22 @@ class Families:
         problem, ideal, room = self._problem, self.ideal, self.room
         for seed in map(self._with_count, seeds):
             (ideal if problem.is_ideal(seed) else room).descend(seed, place=False)
+        ideal_search = LobeSearch(ideal, self._ideal_models)
+        room_search = LobeSearch(room, lambda _: [empty_room_model(problem, room.best)])
         if problem.is_sweep:
             sweep_starts.begin(ideal)
             self._count = ideal.best.count
         elif not ideal.explained():
-            self._begin(self._count, self._ideal_models(self._count)[:1])
-        ideal_search = LobeSearch(ideal, self._ideal_models)
+            empty = self._ideal_models(self._count)[0]
+            ideal_search.subspace.begin(empty, self._count)
+            if not ideal.found and self._lobes_are_checked() and not self._may_be_coherent():
+                # No ideal waves lie in the signal subspace.
+                room.count, flawed = self._count, empty_room_model(problem, empty)
+                room_search.subspace.begin(flawed, self._count, ROOM_ERROR, ROOM_TRIES)
+                if room_search.subspace.settle():
+                    return
+            if not ideal_search.subspace.settle():
+                self._begin(self._count, [empty])
         steps = [self._begin_again, ideal_search.climb, ideal_search.shift, ideal_search.restart]
         if ideal.explained():
             for step in steps[1:]:
@@ -51,20 +66,19 @@ class Families:
 
         if problem.is_scan or not problem.is_sweep:
             room.count = self._count
-        room_search = LobeSearch(room, lambda _: [empty_room_model(problem, room.best)])
         turns: dict[str, list[Callable[[], None]]] = {
             "i": steps,
             "r": [self._begin_in_room, room_search.climb, room_search.shift, room_search.restart],
         }
         checked = self._lobes_are_checked()
         # Coupling, echoes and near sources all make the channels' powers differ. So does a
-        # coherent pair, which the eigenvalues count as one source.
-        room_first = not problem.is_sweep and problem.frame.unequal_powers
-        room_first &= self._count <= problem.waveforms
+        # coherent pair.
+        coherent = self._may_be_coherent()
+        room_first = not problem.is_sweep and problem.frame.unequal_powers and not coherent
         for family in "iiiirrrr" if not checked else "rriiriri" if room_first else "iirririr":
             step = turns[family].pop(0)
             if family == "i":
-                needless = checked and self._room_is_settled()
+                needless = checked and not coherent and self._room_leads()
             else:
                 behind = step != self._begin_in_room and room.least > ideal.least + ROOM_MARGIN
                 needless = behind or (ideal.explained() and not problem.minor_echoes(ideal.best))
@@ -93,7 +107,11 @@ class Families:
             and problem.space.side_lobe_height < ALIKE_LOBES
         )
 
-    def _room_is_settled(self) -> bool:
+    def _may_be_coherent(self) -> bool:
+        """The eigenvalues count a coherent pair as one source."""
+        return not self._problem.is_sweep and self._count > self._problem.waveforms
+
+    def _room_leads(self) -> bool:
         room = self.room
         return room.least < self.ideal.least and room.well_described()
 
@@ -101,10 +119,7 @@ class Families:
         problem, ideal = self._problem, self.ideal
         for empty in empties:
             if not ideal.explained():
-                # This is usually the answer, so it is fitted in full at once.
-                ideal.descend(
-                    starts.subspace_start(problem, empty, count), precision=FULL_PRECISION
-                )
+                ideal.descend(music_start(problem, empty, count), precision=FULL_PRECISION)
             if not ideal.explained():
                 ideal.descend(starts.completed(problem, empty, count))
 

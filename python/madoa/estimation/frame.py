@@ -120,16 +120,14 @@ class Frame:
         return self.snapshots * self._covariance.power_spread() > chi_square(count - 1, 1e-4)
 
     @cached_property
-    def eigen(self) -> tuple[np.ndarray, np.ndarray]:
-        """Ascending eigenvalues, and eigenvectors.
-
-        Unequal powers may be the noise's or only the signals', so the channels are levelled if
-        that leaves the noise's eigenvalues more alike.
-        """
+    def eigen(self) -> kernels.Eigenvectors:
+        """Unequal powers may be the noise's or only the signals', so the channels are levelled if
+        that leaves the noise's eigenvalues more alike."""
         plain = self._plain_eigen
         if not self.unequal_powers:
             return plain
-        return min(plain, np.linalg.eigh(self.coherence), key=lambda e: self._lengths(e[0]).min())
+        levelled = kernels.Eigenvectors(self.coherence)
+        return min(plain, levelled, key=lambda eigen: self._description_length(eigen)[1])
 
     @property
     def unequal_noise(self) -> bool:
@@ -137,12 +135,19 @@ class Frame:
         return self.unequal_powers and self.eigen is not self._plain_eigen
 
     @cached_property
-    def _plain_eigen(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.linalg.eigh(self.matrix)
+    def _plain_eigen(self) -> kernels.Eigenvectors:
+        return kernels.Eigenvectors(self.matrix)
+
+    def signal_subspace(self, sources: int, log_levels: np.ndarray | None = None) -> np.ndarray:
+        """Z, where Z Z^H is the sources' covariance over the noise power, without these levels."""
+        if log_levels is None:
+            return self.eigen.signal(sources)
+        scale = np.exp(-log_levels[list(self.live)])
+        return kernels.Eigenvectors(self.matrix * np.outer(scale, scale)).signal(sources)
 
     def noise_subspace(self, sources: int) -> np.ndarray:
         """E_N^H, shape (M - K, M)."""
-        return self.eigen[1][:, : len(self.live) - sources].conj().T
+        return self.eigen.vectors[:, : len(self.live) - sources].conj().T
 
     @property
     def correlated(self) -> bool:
@@ -167,23 +172,18 @@ class Frame:
         """
         if self.snapshots < len(self.live) + 2:
             return 1
-        return int(self._lengths(self.eigen[0]).argmin())
+        return self._description_length(self.eigen)[0]
 
     def plainly_has_more(self, sources: int) -> bool:
         """Whether more eigenvalues than this are counted, and stand well clear of the rest."""
-        values = self.eigen[0]
+        values = self.eigen.values
         if values[-sources - 1] < EIGENVALUE_GAP * values[0]:
             return False
         noise = len(values) - (counted := self.eigenvalue_count())
         return counted > sources and values[noise] > EIGENVALUE_GAP * values[noise - 1]
 
-    def _lengths(self, eigenvalues: np.ndarray) -> np.ndarray:
-        """The description length with no source, one source, and so on."""
-        count = len(eigenvalues)
-        t = min(self.snapshots, 20.0 * count)
-        values, left = np.maximum(eigenvalues, 1e-12), np.arange(1, count + 1)
-        spread = left * np.log(np.cumsum(values) / left) - np.cumsum(np.log(values))
-        return (t * spread + (count - left) * (count + left) * math.log(t) / 2)[::-1]
+    def _description_length(self, eigen: kernels.Eigenvectors) -> tuple[int, float]:
+        return eigen.description_length(min(self.snapshots, 20.0 * len(self.live)))
 
 
 def checked(covariance: ArrayLike, channels: int) -> np.ndarray:

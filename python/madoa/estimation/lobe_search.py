@@ -7,11 +7,10 @@ import numpy as np
 
 from ..model.native import Correlation, Model
 from . import starts
-from .optima import ALLOWANCE, Optima
+from .optima import ALLOWANCE, CLEAR_LEAD, Optima
+from .subspace_search import SubspaceSearch
 from .term_selection import try_freedoms
 
-# Local search is trusted when every source, and the lead over every other optimum, is worth this.
-CLEAR_LEAD = 50.0
 # An optimum that leaves this many times the misfit is far behind, however few nats that is.
 CLEAR_MISFIT = 4.0
 # Restarts without progress after which the search ends.
@@ -26,11 +25,15 @@ class LobeSearch:
     Args:
         optima: holds a first optimum, and takes all further ones.
         empty_models: gives the family's models without sources, for a number of sources to come.
+
+    Attributes:
+        subspace: the quick search. All three end as soon as that has settled the answer.
     """
 
     def __init__(self, optima: Optima, empty_models: Callable[[int], list[Model]]) -> None:
         self.optima, self._problem = optima, optima.problem
         self._empty_models = empty_models
+        self.subspace = SubspaceSearch(optima)
         self._climbed: Model | None = None
 
     def climb(self) -> None:
@@ -39,7 +42,7 @@ class LobeSearch:
         if optima.best is self._climbed:
             return
         self._replace()
-        while optima.aliased():
+        while not self.subspace.settle() and optima.aliased():
             slid = [optima.descend(m, False) for m in starts.alias_slides(problem, optima.best)]
             moved = any(slid) or optima.jump(starts.alias_swaps(problem, optima.best, 1, 1))
             # Spare calibrated antennas judge each source alone, so what each loses adds up.
@@ -67,6 +70,8 @@ class LobeSearch:
     def restart(self) -> None:
         """Keeps a random few of the sources, and draws the others anew."""
         problem, optima = self._problem, self.optima
+        if self.clear():
+            return
         likelihood, rng, idle = problem.likelihood, np.random.default_rng(0), 0
         while idle < self._patience() and optima.work < ALLOWANCE and not self.clear():
             idle += 1
@@ -84,19 +89,14 @@ class LobeSearch:
 
     def clear(self) -> bool:
         """Whether the best model describes the data and stands far above all else that was seen."""
+        if self.subspace.settle():
+            return True
         optima = self.optima
         best = optima.best
         if not optima.well_described() or optima.significance.min() < CLEAR_LEAD:
             return False
-        near = starts.SAME_LOBE * self._problem.sector.beam
-        return all(
-            np.abs(np.sort(model.sources[:, 0]) - np.sort(best.sources[:, 0])).max() < near
-            for cost, model in optima.found
-            if cost < optima.least + CLEAR_LEAD
-            and model.dispersion < CLEAR_MISFIT * best.dispersion
-            and model.count == best.count
-            and model is not best
-        )
+        ties = optima.near_ties(CLEAR_LEAD)
+        return all(model.dispersion >= CLEAR_MISFIT * best.dispersion for model in ties)
 
     def _patience(self) -> int:
         """Among aliases a misfit is more often a wrong lobe than a flaw of the model."""
@@ -105,7 +105,7 @@ class LobeSearch:
 
     def _replace(self) -> None:
         optima = self.optima
-        while optima.work < 2 * ALLOWANCE:
+        while optima.work < 2 * ALLOWANCE and not self.subspace.settle():
             best, described = optima.best, optima.well_described()
             optima.count_scans(best.count, best)
             if best.error_variance and len(best.offsets):

@@ -1,13 +1,14 @@
 """The optima of one problem that descents have reached, and the work that they took."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ..model.array import MAX_CHANNELS
 from ..model.native import Model
 from .problem import Problem
+from .starts import same_lobes
 
 # Scores are in nats. A descent is given up once it cannot come this close to the best.
 SLACK = 12.0
@@ -15,6 +16,8 @@ SLACK = 12.0
 PROGRESS = 0.3
 # The answer is converged until a step would gain less than this many nats.
 FULL_PRECISION = 1e-3
+# Local search is trusted when every source, and the lead over every other optimum, is worth this.
+CLEAR_LEAD = 50.0
 # A wrong lobe leaves more model error than this (-17 dB), unless the lobes are much alike.
 SMALL_MODEL_ERROR = 0.02
 # The search's allowance, in scoring steps of an ideal 12-antenna, 4-source model. Moves of single
@@ -111,6 +114,14 @@ class Optima:
     def aliased(self) -> bool:
         """Whether the best model's sources may have aliases."""
         return self.problem.space.aliased(self.best.sources)
+
+    def near_ties(self, nats: float) -> Iterator[Model]:
+        """The optima with as many sources in other lobes that come this close to the best."""
+        best = self.best
+        for cost, model in self.found:
+            close = cost < self.least + nats and model.count == best.count and model is not best
+            if close and not same_lobes(self.problem, model.sources, best.sources):
+                yield model
 
     def explained(self, sigmas: float = 3.0) -> bool:
         """Whether the best model fits within chance, without the help of model error."""

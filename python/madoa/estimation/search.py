@@ -68,6 +68,7 @@ class Search:
         if (
             not self.problem.is_sweep
             and not self.optima.well_described()
+            and families.ideal.found
             and families.ideal.best.count > self.optima.best.count
         ):
             # The ideal family's extra source may be an echo that only a room's terms bring out.
@@ -160,7 +161,7 @@ class Search:
     def _refit_rivals(self) -> None:
         """Gives the answers that came near the best one's terms, so that their costs compare."""
         problem, optima = self.problem, self.optima
-        best, near = optima.best, starts.SAME_LOBE * problem.sector.beam
+        best = optima.best
         if len(optima.found) < 2 or not best.count or optima.work > 2 * ALLOWANCE:
             return
         fitted = problem.structure(best)
@@ -172,10 +173,10 @@ class Search:
             < optima.least - problem.penalty(best) + RIVAL_REACH + best.occam
             and problem.structure(model) != fitted
         ]
-        seen = [np.sort(best.sources[:, 0])]
+        seen = [best.sources]
         for _, model in sorted(rivals, key=lambda rival: rival[0]):
-            azimuths = np.sort(model.sources[:, 0])
-            if len(seen) <= MOST_RIVALS and all(np.abs(azimuths - s).max() > near for s in seen):
-                seen.append(azimuths)
+            known = any(starts.same_lobes(problem, model.sources, each) for each in seen)
+            if len(seen) <= MOST_RIVALS and not known:
+                seen.append(model.sources)
                 start = self._likelihood.start(best.with_offsets(model.offsets), model.sources)
                 optima.descend(start, place=False)

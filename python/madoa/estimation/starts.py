@@ -9,7 +9,6 @@ from functools import partial
 from itertools import combinations, permutations, product
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..model.native import Model, kernels
 from .problem import Problem
@@ -17,41 +16,12 @@ from .search_space import is_new_lobe
 
 # Sources within this share of a beam are in the same lobe.
 SAME_LOBE = 0.3
-# The least scatter of a response, as a share of its power, that MUSIC's start allows for.
-LEAST_SCATTER = 1e-3
 # Points along a line of sight: several to each lobe of range, on arrays of up to 30 wavelengths.
 RANGE_STEPS = 48
 # A peak that loses this many nats with all else fixed is no rival once all is fitted.
 LARGEST_LOSS = 400.0
 
 _WITHOUT_RANGE = np.eye(2, 3)
-
-
-def subspace_start(problem: Problem, empty: Model, count: int) -> Model:
-    """Peaks of MUSIC, with each antenna trusted as far as its position is known.
-
-    An antenna whose phase has variance v keeps exp(-v/2) of its steering entry, and the rest
-    scatters. Whitening the noise subspace against that scatter and against its own sampling error
-    gives MUSIC on the calibrated antennas where they suffice, and still has peaks where K >= Mc.
-    """
-    frame, slots = problem.frame, problem.slots
-    subspace, values = frame.noise_subspace(count), frame.eigen[0].tolist()
-    spare = len(subspace)
-    noise = sum(values[:spare]) / spare
-    leakage = sum(s * noise / max(s - noise, 1e-3 * noise) ** 2 for s in values[spare:]) / count
-    axes = problem.space.model.axes
-    variance = problem.prior.deviation.reshape(-1, axes) ** 2 @ [0.5, 0.5, 1][:axes]
-    kept = np.exp(np.concatenate([variance, [0]])[slots] / -2)
-    scatter = (subspace * (1 - kept**2)) @ subspace.conj().T
-    scatter.flat[:: spare + 1] += leakage * problem.channels / frame.snapshots + LEAST_SCATTER
-    root = lapack.zpotrf(scatter, lower=True)[0]
-    rows = lapack.ztrtrs(root, subspace * kept, lower=True)[0]
-    positions = problem.positions
-    if problem.prior.mean.any():
-        offsets = np.vstack([empty.offsets, np.zeros(3)])[slots]
-        positions, rows = positions + offsets * [1, 1, 0], rows * np.exp(1j * offsets[:, 2])
-    angles = kernels.music_peaks(problem.space.grid, positions, rows, count)
-    return completed(problem, problem.likelihood.start(empty, far(angles)), count)
 
 
 def far(angles: np.ndarray) -> np.ndarray:
@@ -163,6 +133,13 @@ def _runs(current: np.ndarray, targets: list[np.ndarray]) -> Iterator[np.ndarray
                 sources = current.copy()
                 sources[first : first + length] = target[first : first + length]
                 yield sources
+
+
+def same_lobes(problem: Problem, one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two equally many sources pair off in azimuth, each within one lobe."""
+    near = SAME_LOBE * problem.sector.beam
+    pairs = zip(sorted(one[:, 0].tolist()), sorted(other[:, 0].tolist()), strict=True)
+    return all(abs(a - b) < near for a, b in pairs)
 
 
 def _other_lobe(problem: Problem, one: list[float], other: list[float]) -> bool:

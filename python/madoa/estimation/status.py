@@ -12,7 +12,7 @@ from .optima import SMALL_MODEL_ERROR
 from .problem import Problem
 from .result import Status
 from .search import Search
-from .starts import SAME_LOBE
+from .starts import same_lobes
 from .swapped_cables import swapped_channels
 from .term_selection import TermSelection
 
@@ -143,7 +143,7 @@ def assess(search: Search) -> Solution | None:
     for gap, model in solution.others:
         if gap >= RIVAL_MARGIN or _same(best, model):
             continue
-        if _same_lobes(problem, best, model):
+        if _same_but_for_terms(problem, best, model):
             _widen(solution, model, 1 / (1 + math.exp(gap)))
         elif _offsets_differ(solution, model):
             solution.doubt(RIVAL if directions_differ(solution, model) else RIVAL_POSITIONS)
@@ -227,13 +227,12 @@ def _same(best: Model, other: Model) -> bool:
     )
 
 
-def _same_lobes(problem: Problem, best: Model, other: Model) -> bool:
+def _same_but_for_terms(problem: Problem, best: Model, other: Model) -> bool:
     """Whether the other model is the best one with other terms, rather than another answer."""
     if other.count != best.count or problem.structure(best) == problem.structure(other):
         return False
-    turns = np.sort(best.sources[:, 0]) - np.sort(other.sources[:, 0])
     moves = np.abs(best.offsets - other.offsets)
-    return bool(np.abs(turns).max() < SAME_LOBE * problem.sector.beam and (moves < 1).all())
+    return same_lobes(problem, best.sources, other.sources) and bool((moves < 1).all())
 
 
 def _widen(solution: Solution, other: Model, probability: float) -> None:

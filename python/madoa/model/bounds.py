@@ -111,7 +111,7 @@ class SceneBounds:
             prior = independent_prior(_VAGUE * prior.deviation.reshape(-1, model.axes))
         # The information is taken at a model, so neither data nor a search grid has a part in it.
         limits = [[-1e3, 1e3], [-1e3 * (axes - 1), 1e3 * (axes - 1)]]
-        anywhere = kernels.Grid(np.zeros((1, 2)), [[0]], limits, 1, [0])
+        anywhere = kernels.Grid(np.zeros((1, 2)), [[0, 0]], limits, 1, [0])
         self._model = model
         self._likelihood = kernels.Likelihood(
             [np.eye(model.channels)] * model.covariances,

@@ -1,0 +1,125 @@
+"""The quick global search: the signal subspace ranks all combinations of lobes at once.
+
+Its cheapest combination is usually the answer, and those that follow are the only rivals. It needs
+independent sources that MUSIC resolves; lobe_search.py goes on where that fails.
+lib/estimation/subspace_fit.h has the method.
+"""
+
+from collections.abc import Iterator
+
+from ..model.native import Correlation, Model, kernels
+from ..model.terms import GAINS, PHASES
+from . import starts
+from .optima import CLEAR_LEAD, FULL_PRECISION, PROGRESS, Optima
+from .problem import Problem
+
+# A combination whose estimated cost is this many nats above the best model's is no rival.
+RIVAL_COST = 20.0
+# The most by which that model's misfit may exceed its mean, in nats. A rival need not share it.
+LARGEST_EXCESS = 25.0
+# With more rivals than this, moves of single sources find the best one sooner.
+MOST_RIVALS = 12
+# Two optima within this many nats nearly tie.
+NEAR_TIE = 6.0
+
+
+def music_start(problem: Problem, empty: Model, count: int) -> Model:
+    """The deepest peaks of MUSIC, with each antenna trusted as far as its position is known.
+
+    That is MUSIC on the calibrated antennas where they suffice, and still has peaks where K >= Mc.
+    """
+    start = problem.likelihood.start(empty, _subspace_fit(problem, empty, count, 0.0).peaks())
+    return starts.completed(problem, start, count)
+
+
+class SubspaceSearch:
+    """Adds its descents to `optima`."""
+
+    def __init__(self, optima: Optima) -> None:
+        self._optima, self._problem = optima, optima.problem
+        self._applies = len(optima.problem.frames) == 1 and not optima.problem.is_sweep
+        # What the subspace says without terms or levels is the same for every model of a count.
+        self._plain: dict[int, tuple[list[kernels.Combination], bool]] = {}
+        self._compared: Model | None = None
+        self._settled = False
+
+    def begin(self, empty: Model, count: int, error: float = 0.0, tries: int = 1) -> None:
+        """Descends from the cheapest combinations, until one describes the data.
+
+        `error` is the variance by which the responses may differ from those of `empty`.
+        """
+        combinations = self._combinations(empty, count, error)[0]
+        for start in self._starts(empty, combinations[:tries]):
+            # Without error this is usually the answer, so it is fitted in full at once.
+            if error:
+                self._optima.descend(start, place=False)
+            else:
+                self._optima.descend(start, place=False, precision=FULL_PRECISION)
+            if self._optima.well_described():
+                return
+
+    def settle(self) -> bool:
+        """Descends from the best model's rivals. Returns whether it can have no others."""
+        optima = self._optima
+        while optima.found and optima.best is not self._compared:
+            least = optima.least
+            self._settled = self._try_rivals()
+            self._compared = optima.best if optima.least > least - PROGRESS else None
+        return self._settled
+
+    def _try_rivals(self) -> bool:
+        problem, optima, best = self._problem, self._optima, self._optima.best
+        if not self._applies or not best.count:
+            return False
+        excess = 0.0 if best.error_variance else max(optima.fit - 1, 0) * problem.freedom(best) / 2
+        if excess > LARGEST_EXCESS or (best.error_variance and not optima.well_described()):
+            return False
+        if optima.significance.min() < CLEAR_LEAD:
+            return False
+        error = problem.model_error(best) if best.error_variance else 0.0
+        combinations, complete = self._combinations(best, best.count, error)
+        sources = best.sources
+        own = next(
+            (c for c in combinations if starts.same_lobes(problem, c.sources, sources)), None
+        )
+        rivals = [
+            each
+            for each in combinations
+            if each is not own and (own is None or each.cost < own.cost + RIVAL_COST + excess)
+        ]
+        if any(optima.descend(s, place=False) for s in self._starts(best, rivals[:MOST_RIVALS])):
+            return False
+        # Where two answers nearly tie, often neither is right: MUSIC has not resolved a pair.
+        if any(optima.near_ties(NEAR_TIE)):
+            return False
+        checked = problem.has_spare_calibrated(best.count - 1)
+        return complete and checked and own is not None and len(rivals) <= MOST_RIVALS
+
+    def _combinations(
+        self, like: Model, count: int, error: float
+    ) -> tuple[list[kernels.Combination], bool]:
+        """The cheapest first, and whether no good one is likely to be missing."""
+        if not self._applies or like.correlation != Correlation.NONE:
+            return [], False
+        plain = not (error or like.unequal_levels or any(like.scales))
+        if plain and count in self._plain:
+            return self._plain[count]
+        fit = _subspace_fit(self._problem, like, count, error)
+        found = fit.combinations(RIVAL_COST + LARGEST_EXCESS)
+        result = found, bool(found) and fit.complete and found[0].sure
+        if plain:
+            self._plain[count] = result
+        return result
+
+    def _starts(self, like: Model, combinations: list[kernels.Combination]) -> Iterator[Model]:
+        for each in combinations:
+            array = like.with_offsets(each.offsets).with_terms(each.terms)
+            yield self._problem.likelihood.start(array, each.sources)
+
+
+def _subspace_fit(problem: Problem, like: Model, count: int, error: float) -> kernels.SubspaceFit:
+    levels = like.log_levels if like.unequal_levels and like.count else None
+    signal = problem.frame.signal_subspace(count, levels)
+    # Other sources could come with other channel errors.
+    error += sum(scale**2 for scale in like.scales[PHASES : GAINS + 1])
+    return problem.likelihood.subspace_fit(like, len(problem.frames) // 2, signal, error)
