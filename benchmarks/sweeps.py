@@ -1,4 +1,5 @@
-"""Sweeps on two and five channels, chosen stops, the rail, measured scans and cost (minutes)."""
+"""Sweeps on two and five channels, in rooms, with few or chosen stops; the rail, measured scans and
+cost (half an hour)."""
 
 import argparse
 import time
@@ -18,6 +19,7 @@ from support.sweeps import (
     SNAPSHOTS,
     SNR_DB,
     TWO_CHANNELS,
+    UNKNOWN_PHASE,
     Trial,
 )
 
@@ -28,6 +30,14 @@ RIGS = {
     "4 fixed, 3 sources": FIVE_CHANNELS,
     "4 fixed, 6 sources": SIX_SOURCES,
 }
+WORLDS = {
+    "4 fixed, 3 sources": ("room", "phases", "dipoles", "echoes", "lab"),
+    "1 fixed, 4 sources": ("room", "dipoles", "echoes", "lab"),
+    "4 fixed, 6 sources": ("room", "lab"),
+}
+FEW_STOPS = (8, 9, 10)
+# Added to the seeds of rooms and of few stops. No threshold was chosen on those from here on.
+FRESH = 10_000
 SCALE_ERROR, BACKLASH, SKEW = 0.02, 0.02, np.radians(0.3)
 
 
@@ -60,6 +70,51 @@ def rigs(args: argparse.Namespace) -> None:
 def past_four(miss: np.ndarray, std: np.ndarray) -> float:
     """A source that was not found counts."""
     return float(np.mean((np.abs(miss) > 4 * std) | np.isinf(std))) if miss.size else 0.0
+
+
+def worlds(args: argparse.Namespace) -> None:
+    print(
+        f"{'':28}{'miss':>7}{'in std':>8}{'ok':>6}{'wrong':>7}{'ghosts':>8}{'stops past 4':>14}"
+        f"{'seconds':>9}"
+    )
+    for name, names in WORLDS.items():
+        for world in names:
+            plan, rows = RIGS[name].plan(), []
+            for trial in (Trial(RIGS[name], FRESH + seed, world=world) for seed in args.seeds):
+                stops, began = trial.stops(plan), time.process_time()
+                e = fit_sweep(stops, plan.antenna, Search()).estimate
+                seconds = time.process_time() - began
+                off = (e.position_error_m[:, -1] - trial.errors) / e.position_std_m[:, -1]
+                ghost = len(e.azimuth_deg) > trial.rig.sources
+                outcome = e.status == "ok", trial.is_wrongly_ok(e), ghost
+                rows.append((*trial.misses(e), *outcome, np.abs(off) > 4, seconds))
+            miss, std, ok, wrong, ghosts, far, times = map(np.array, zip(*rows, strict=True))
+            print(
+                f"{name:20}{world:8}{np.median(np.abs(miss)):7.3f}"
+                f"{np.median(np.abs(miss / std)[ok]):8.2f}{ok.mean():6.0%}{wrong.mean():7.1%}"
+                f"{ghosts.mean():8.1%}{far[ok].mean():14.1%}{np.median(times):9.2f}",
+                flush=True,
+            )
+    print("targets: a median miss of 0.5 to 0.9 deviations; 90% ok; 2% wrong; 5% with ghosts")
+
+
+def short(args: argparse.Namespace) -> None:
+    print(f"{'ok, and wrong':40}" + "".join(f"{count:10} stops" for count in FEW_STOPS))
+    for name, rig in (("4 sources", TWO_CHANNELS), ("unknown phase", UNKNOWN_PHASE)):
+        for kind in ("half a wavelength apart", "spread evenly", "chosen"):
+            text = f"{name:15}{kind:25}"
+            for count in FEW_STOPS:
+                rows = []
+                for trial in (Trial(rig, FRESH + seed) for seed in args.seeds):
+                    if kind == "chosen":
+                        e = trial.run(rig.plan(count, order="chosen")).estimate
+                    else:
+                        plan = rig.plan(count if kind == "spread evenly" else None)
+                        e = fit_sweep(trial.stops(plan)[:count], plan.antenna, Search()).estimate
+                    rows.append((e.status == "ok", trial.is_wrongly_ok(e)))
+                text += "{:9.0%}{:7.1%}".format(*np.mean(rows, axis=0))
+            print(text, flush=True)
+    print("target: under 0.5% wrong")
 
 
 def echoes(args: argparse.Namespace) -> None:
@@ -161,7 +216,7 @@ def cost(args: argparse.Namespace) -> None:
     print("targets: 10 frames; 10 times")
 
 
-PARTS = {part.__name__: part for part in (rigs, echoes, chosen, rail, wifi, cost)}
+PARTS = {part.__name__: part for part in (rigs, worlds, short, echoes, chosen, rail, wifi, cost)}
 
 
 def main(argv: list[str]) -> None:

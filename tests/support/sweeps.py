@@ -39,6 +39,7 @@ TWO_CHANNELS = Rig(1, 0.5, 4, 0.02)
 FIVE_CHANNELS = Rig(4, 2.5, 3, 0.25)
 SIX_SOURCES = Rig(4, 2.5, 6, 0.05)
 ECHOES = Rig(1, 0.5, 3, 0.02, unknown_phase=True)
+UNKNOWN_PHASE = Rig(1, 0.5, 2, 0.02, unknown_phase=True)
 
 
 class Surroundings:
@@ -116,6 +117,11 @@ class Trial:
         miss, std = np.full(len(gaps), 90.0), np.full(len(gaps), np.inf)
         miss[rows], std[rows] = gaps[rows, columns], estimate.azimuth_std_deg[columns]
         return miss, std
+
+    def is_wrongly_ok(self, estimate):
+        """Whether the status is ok, with a source that is past four deviations or was not found."""
+        miss, std = self.misses(estimate)
+        return estimate.status == "ok" and bool(((np.abs(miss) > 4 * std) | np.isinf(std)).any())
 
     def _begin(self, plan):
         self._plan, self._at, self.errors = plan, plan.start_m, []

@@ -19,6 +19,7 @@ from .result import Estimate
 from .search_space import SearchSpace
 from .status import Solution, directions_differ
 from .sweep_problem import SweepProblem
+from .sweep_search import SweepSearch
 
 # Other answers are listed if their cost is within this many nats of the best one's.
 LISTED_RIVALS = 20.0
@@ -115,8 +116,13 @@ def fit_joint(
     unknown = Positions.unknown(model, each_covariance=True)
     if all(len(frame.live) < 2 for frame in frames):
         return JointFit(no_signal(unknown, frames[0].dead), model)
-    problem = (SweepProblem if model.moving else Problem)(frames, space)
-    solution = likeliest(problem, sources)
+    problem: Problem
+    if model.moving:
+        problem = SweepProblem(frames, space)
+        solution = SweepSearch(problem, sources).solution()
+    else:
+        problem = Problem(frames, space)
+        solution = likeliest(problem, sources)
     if solution is None:
         return JointFit(no_signal(unknown, problem.dead, problem.noise_fit()), model)
     best = solution.model

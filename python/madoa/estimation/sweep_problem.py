@@ -1,4 +1,4 @@
-"""What a coherent path must gain to count as a source in a sweep.
+"""What a path must gain to count as a source in a sweep.
 
 A sweep's aperture resolves a room's single echoes, and its many stops would pay for each of them.
 They belong to the model error, as they do in one frame.
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.native import Correlation, Model, kernels
 from .frame import chi_square
-from .problem import NEEDLESS_FREEDOM, Problem
+from .problem import ECHO_GAIN, NEEDLESS_FREEDOM, Problem
 
 # An echo is minor if it is this far below the strongest path (-15 dB), or within this many beams of
 # a stronger one. It is then a source only if it divides the model error by MINOR_ECHO_GAIN, which
@@ -22,6 +22,8 @@ LEAST_COHERENCE = 0.25
 ONE_WAVEFORM = 0.004
 # The prior standard deviation of a correlation coefficient's real or imaginary part.
 USUAL_CORRELATION = 0.5
+# Model error can hide a wrong source about as well as this many free parameters can.
+ERROR_CHECKS = 4
 
 
 class SweepProblem(Problem):
@@ -40,6 +42,11 @@ class SweepProblem(Problem):
             # The real numbers that the data holds of the model error.
             numbers = self._places * min(2 * waveforms, 2 * self.channels - 1)
             penalty += echoes * numbers * math.log(MINOR_ECHO_GAIN) / 2
+        if model.error_variance and model.correlation != Correlation.ECHOES:
+            # In the correlation of two antennas, an echo times its source looks like a source too.
+            snr = self.likelihood.snr(model)
+            below_error = np.count_nonzero(snr**2 < model.error_variance * (snr @ snr))
+            penalty += below_error * self._places * math.log(ECHO_GAIN)
         return penalty
 
     def minor_echoes(self, model: Model) -> int:
@@ -56,6 +63,15 @@ class SweepProblem(Problem):
         units = kernels.unit_vectors(model.sources)
         close = np.linalg.norm(units[:, None] - units, axis=-1) < UNRESOLVED * self.sector.beam
         return int((minor | (close & (snr[:, None] < snr)).any(axis=1)).sum())
+
+    def checks(self, model: Model) -> int:
+        """The real numbers in the moving antennas' correlations that the model leaves unused."""
+        array = self.space.model
+        sizes = {kernels.RANGES: model.count}
+        sizes |= {kernels.FIRST_TERM + n: term.size for n, term in enumerate(array.terms)}
+        used = 2 * model.count + sum(sizes.get(group, 0) for group in self.optional_groups(model))
+        used += ERROR_CHECKS * (model.error_variance > 0)
+        return 2 * len(self.frames) * (array.channels - 1) - used
 
     @property
     def _places(self) -> int:

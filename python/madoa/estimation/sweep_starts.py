@@ -60,7 +60,8 @@ def begin_in_room(room: Optima, ideal: Optima) -> None:
         kinds.reverse()
     for kind in kinds:
         found = [each for each in ideal.found if each[1].correlation == kind]
-        if room.well_described() or not found:
+        # Echoes can mimic a room closely, so they are always compared with independent sources.
+        if not found or (kind == Correlation.ECHOES and room.well_described()):
             continue
         like = min(found, key=lambda each: each[0])[1]
         empty = likelihood.start(likelihood.at_prior(like), like.sources[:0])
@@ -135,17 +136,22 @@ def _one_waveform(problem: Problem) -> bool:
     return bool(np.log(powers).var(axis=0).max() > UNEQUAL_SIGMAS / min(problem.snapshots))
 
 
+def turned(problem: Problem, model: Model) -> list[Model]:
+    """The model with each trial phase on its moving channels, if it fits that phase at all."""
+    if not model.scales[terms.MOVING_PHASES]:
+        return [model]
+    moving = len(problem.space.model.moving)
+    phases = 2 * np.pi * (np.arange(TRIAL_PHASES) / TRIAL_PHASES - 0.5)
+    return [model.with_terms(np.append(model.terms[:-moving], [each] * moving)) for each in phases]
+
+
 def _grown(optima: Optima, model: Model) -> Model:
     """Adds the best candidate while it is worth its penalty, or up to the number asked for."""
     problem = optima.problem
     likelihood, moving = problem.likelihood, len(problem.space.model.moving)
     free = Free.SOURCES
     if moving and model.scales[terms.MOVING_PHASES]:
-        free, others = Free.ALL, model.terms[:-moving]
-        trials = [
-            model.with_terms(np.append(others, [2 * np.pi * (n / TRIAL_PHASES - 0.5)] * moving))
-            for n in range(TRIAL_PHASES)
-        ]
+        free, trials = Free.ALL, turned(problem, model)
         model = max(trials, key=lambda each: likelihood.candidates(each, blurred=True)[1][0])
     best, least = model, math.inf
     while model.count < (optima.count or min(problem.capacity, best.count + LOOK_AHEAD)):
