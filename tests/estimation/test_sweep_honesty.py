@@ -54,7 +54,7 @@ def test_the_model_error_is_the_echoes_power():
 
 def test_stops_closer_than_half_a_wavelength_do_not_average_echoes_out():
     sparse, dense = (estimated(Trial(TWO_CHANNELS, 5, world="echoes"), n) for n in (24, 72))
-    assert dense.azimuth_std_deg == pytest.approx(sparse.azimuth_std_deg, rel=0.3)
+    assert (dense.azimuth_std_deg > 0.8 * sparse.azimuth_std_deg).all()
 
 
 @pytest.mark.parametrize("world", [None, "echoes"])
