@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "measurement.h"
 
-#include <Eigen/Cholesky>
 #include <cmath>
 #include <stdexcept>
 
@@ -71,10 +70,8 @@ Measurement::Measurement(ComplexMatrix data, double snapshots)
     }
     if (data_.rows() != data_.cols())
         throw std::invalid_argument("a covariance is square");
-    const Eigen::LLT<ComplexMatrix> cholesky(data_);
-    if (cholesky.info() != Eigen::Success)
+    if (!cholesky(data_, root_))
         throw std::domain_error("the covariance is not positive definite");
-    root_ = cholesky.matrixL();
     powers_ = data_.diagonal().real();
     saturated_ = 2 * root_.diagonal().real().array().log().sum() + antennas();
 }

@@ -93,6 +93,30 @@ ComplexMatrix multiply(const ComplexMatrix& a, const ComplexMatrix& b)
 Lanes& lanes_at(void* place) { return *static_cast<Lanes*>(place); }
 Lanes lanes_at(const void* place) { return *static_cast<const Lanes*>(place); }
 
+// y -= factor x, one number at a time, which is quickest for a few.
+void subtract(Complex* y, const Complex* x, Complex factor, Index count)
+{
+    const OneComplex by_imag{-factor.imag(), factor.imag()};
+    for (Index i = 0; i < count; ++i) {
+        const OneComplex value = *reinterpret_cast<const OneComplex*>(x + i);
+        *reinterpret_cast<OneComplex*>(y + i) -=
+            value * factor.real() + OneComplex{value[1], value[0]} * by_imag;
+    }
+}
+
+// x^H y.
+Complex dot(const Complex* x, const Complex* y, Index count)
+{
+    OneComplex straight{}, crossed{};
+    for (Index i = 0; i < count; ++i) {
+        const OneComplex a = *reinterpret_cast<const OneComplex*>(x + i);
+        const OneComplex b = *reinterpret_cast<const OneComplex*>(y + i);
+        straight += a * b;
+        crossed += a * OneComplex{b[1], b[0]};
+    }
+    return {straight[0] + straight[1], crossed[0] - crossed[1]};
+}
+
 double lane_sum(Lanes x)
 {
     if constexpr (lanes == 2)
@@ -161,20 +185,21 @@ void orthonormalize(const ComplexMatrix& a, ComplexMatrix& q, ComplexMatrix& u)
     q = a;
     u.setZero(a.cols(), a.cols());
     for (Index k = 0; k < a.cols(); ++k) {
-        const double before = q.col(k).squaredNorm();
+        Complex* own = &q(0, k);
+        const double before = dot(own, own, a.rows()).real();
         double after = before;
         // A second pass restores the orthogonality that cancellation has cost the first.
-        for (int pass = 0; pass < 2 && (pass == 0 || after < 0.1 * before); ++pass) {
+        for (int pass = 0; k > 0 && pass < 2 && (pass == 0 || after < 0.1 * before); ++pass) {
             for (Index i = 0; i < k; ++i) {
-                const Complex overlap = q.col(i).dot(q.col(k));
-                q.col(k) -= overlap * q.col(i);
+                const Complex overlap = dot(&q(0, i), own, a.rows());
+                subtract(own, &q(0, i), overlap, a.rows());
                 u(i, k) += overlap;
             }
-            after = q.col(k).squaredNorm();
+            after = dot(own, own, a.rows()).real();
         }
-        const bool independent = after > 1e-20 * before;
-        u(k, k) = independent ? std::sqrt(after) : 0.0;
-        q.col(k) *= independent ? 1 / std::sqrt(after) : 0.0;
+        const double length = after > 1e-20 * before ? std::sqrt(after) : 0;
+        u(k, k) = length;
+        q.col(k) *= length ? 1 / length : 0.0;
     }
 }
 
@@ -191,28 +216,37 @@ ComplexMatrix complement(const ComplexMatrix& q)
     return rest;
 }
 
+bool cholesky(const ComplexMatrix& h, ComplexMatrix& l)
+{
+    const Index n = h.rows();
+    l = h;
+    for (Index k = 0; k < n; ++k) {
+        Complex* column = &l(0, k);
+        std::fill(column, column + k, 0.0);
+        if (!(column[k].real() > 0))
+            return false;
+        const double pivot = std::sqrt(column[k].real()), scale = 1 / pivot;
+        column[k] = pivot;
+        for (Index i = k + 1; i < n; ++i)
+            column[i] *= scale;
+        for (Index j = k + 1; j < n; ++j)
+            subtract(&l(j, j), column + j, std::conj(column[j]), n - j);
+    }
+    return true;
+}
+
 bool inverse_cholesky(const ComplexMatrix& h, ComplexMatrix& inverse)
 {
     const Index n = h.rows();
-    ComplexMatrix l = h;
+    ComplexMatrix l;
+    const bool definite = cholesky(h, l);
     inverse.setIdentity(n, n);
-    for (Index k = 0; k < n; ++k) {
-        const double pivot = l(k, k).real();
-        if (!(pivot > 0))
-            return false;
-        const double scale = 1 / std::sqrt(pivot);
-        for (Index i = k + 1; i < n; ++i)
-            l(i, k) *= scale;
-        for (Index j = k + 1; j < n; ++j)
-            for (Index i = j; i < n; ++i)
-                l(i, j) -= l(i, k) * std::conj(l(j, k));
-        for (Index j = 0; j <= k; ++j) {
-            const Complex solved = inverse(k, j) *= scale;
-            for (Index i = k + 1; i < n; ++i)
-                inverse(i, j) -= l(i, k) * solved;
-        }
+    for (Index k = 0; k < n && definite; ++k) {
+        const double scale = 1 / l(k, k).real();
+        for (Index j = 0; j <= k; ++j)
+            subtract(&inverse(k, j) + 1, &l(k, k) + 1, inverse(k, j) *= scale, n - k - 1);
     }
-    return true;
+    return definite;
 }
 
 ComplexMatrix hermitian_inverse(const ComplexMatrix& h)

@@ -33,7 +33,8 @@ void orthonormalize(const ComplexMatrix& a, ComplexMatrix& q, ComplexMatrix& u);
 /// Orthonormal columns that span all that is orthogonal to the orthonormal columns of q.
 ComplexMatrix complement(const ComplexMatrix& q);
 
-/// The inverse of l in h = l l^H; false where h is not positive definite.
+/// l in h = l l^H, and its inverse; false where h is not positive definite.
+bool cholesky(const ComplexMatrix& h, ComplexMatrix& l);
 bool inverse_cholesky(const ComplexMatrix& h, ComplexMatrix& inverse);
 
 /// l l^T of a symmetric matrix, of which only the lower triangle is read.

@@ -30,6 +30,7 @@ ComplexMatrix differentiated_waves(const Model& model, const Placement& at, cons
     d.position = wanted.position;
     d.values.setZero(antennas, wanted.parameters * b.cols());
     const Matrix units = unit_vectors(model.sources);
+    const ComplexMatrix values = waves(at.positions, model.sources, at.frequency);
     for (Index k = 0, echo = wanted.amplitudes; k < units.rows(); ++k) {
         const auto [w, amplitude] = carried(model, k);
         const Eigen::Vector3d u = units.row(k);
@@ -42,7 +43,7 @@ ComplexMatrix differentiated_waves(const Model& model, const Placement& at, cons
         for (Index m = 0; m < antennas; ++m) {
             const Eigen::Vector3d p = at.positions.row(m);
             const Wave wave(p, u, c, at.frequency);
-            const Complex unit = wave.value(), s = amplitude * unit, by_q = s * wave.by_q();
+            const Complex unit = values(m, k), s = amplitude * unit, by_q = s * wave.by_q();
             b(m, w) += s;
             for (const Index angle : {azimuth, elevation})
                 if (wanted.coordinate[angle] >= 0)

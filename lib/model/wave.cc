@@ -14,15 +14,31 @@ Matrix unit_vectors(const Matrix& sources)
     return u;
 }
 
+void from_polar(ComplexMatrix& numbers)
+{
+    double* parts = reinterpret_cast<double*>(numbers.data());
+    for (Index n = 0, count = numbers.size(); n < count; ++n) {
+        const double amplitude = parts[2 * n];
+        double cosine, sine;
+        cosine_and_sine(parts[2 * n + 1], cosine, sine);
+        parts[2 * n] = amplitude * cosine;
+        parts[2 * n + 1] = amplitude * sine;
+    }
+}
+
 ComplexMatrix waves(const Matrix& positions, const Matrix& sources, double frequency)
 {
     const Matrix u = unit_vectors(sources);
     ComplexMatrix s(positions.rows(), sources.rows());
     for (Index k = 0; k < s.cols(); ++k) {
         const double c = sources.cols() > inverse_range ? sources(k, inverse_range) : 0;
-        for (Index m = 0; m < s.rows(); ++m)
-            s(m, k) = Wave(positions.row(m), u.row(k), c, frequency).value();
+        const Eigen::Vector3d direction = u.row(k);
+        for (Index m = 0; m < s.rows(); ++m) {
+            const Wave wave(positions.row(m), direction, c, frequency);
+            s(m, k) = {wave.amplitude(), wave.phase()};
+        }
     }
+    from_polar(s);
     return s;
 }
 

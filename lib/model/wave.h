@@ -27,13 +27,19 @@ public:
     Wave(const Eigen::Vector3d& position, const Eigen::Vector3d& direction, double inverse_range,
          double frequency)
         : c_(inverse_range), f_(frequency), squared_(position.squaredNorm()),
-          q_(c_ * squared_ - 2 * position.dot(direction)),
-          ratio_(c_ == 0 ? 1 : std::sqrt(std::max(1 + c_ * q_, least_squared_ratio))),
-          path_(q_ / (1 + ratio_))
+          q_(c_ * squared_ - 2 * position.dot(direction))
     {
+        if (c_ != 0) {
+            const double ratio = std::sqrt(std::max(1 + c_ * q_, least_squared_ratio));
+            const double both = 1 / (ratio * (1 + ratio));
+            over_ratio_ = both * (1 + ratio);
+            over_sum_ = both * ratio;
+        }
     }
 
-    Complex value() const { return phasor(-f_ * path_) * (1 / ratio_); }
+    double amplitude() const { return over_ratio_; }
+    double phase() const { return -f_ * q_ * over_sum_; }
+    Complex value() const { return phasor(phase()) * amplitude(); }
     /// The derivative of the value's logarithm by q, through which position and direction act.
     Complex by_q() const { return logarithmic(1, c_); }
     /// The same by the inverse range.
@@ -45,12 +51,16 @@ public:
 private:
     Complex logarithmic(double dq, double d_squared_ratio) const
     {
-        const double d_ratio = d_squared_ratio / (2 * ratio_);
-        return {-d_ratio / ratio_, -f_ * (dq - path_ * d_ratio) / (1 + ratio_)};
+        const double d_ratio = d_squared_ratio * over_ratio_ / 2;
+        return {-d_ratio * over_ratio_, -f_ * (dq - q_ * over_sum_ * d_ratio) * over_sum_};
     }
 
-    double c_, f_, squared_, q_, ratio_, path_;
+    double c_, f_, squared_, q_;
+    double over_ratio_ = 1, over_sum_ = 0.5; ///< r / d and 1 / (1 + d / r)
 };
+
+/// Turns each pair (amplitude, phase) into its complex number, several at a time.
+void from_polar(ComplexMatrix& numbers);
 
 /// The waves of K sources at M positions, M x K. Sources with two coordinates are far away.
 ComplexMatrix waves(const Matrix& positions, const Matrix& sources, double frequency = 1);

@@ -3,6 +3,7 @@
 #include "estimation/covariance.h"
 #include "estimation/likelihood.h"
 #include "estimation/music.h"
+#include "estimation/report.h"
 #include "estimation/spectrum.h"
 #include "model/eigenvectors.h"
 #include "tracking/mean_covariance.h"
@@ -197,6 +198,7 @@ PYBIND11_MODULE(MADOA_MODULE, module)
         .def(py::init<Matrix, Vector, Matrix, std::vector<float>>(), unlocked)
         .def("level_db", &Spectrum::level_db);
     module.def("phase_offsets", phase_offsets);
+    module.def("mean_square_error", mean_square_error);
 
     py::class_<Covariance>(module, "Covariance", local)
         .def(py::init<ComplexMatrix>())
@@ -276,5 +278,11 @@ PYBIND11_MODULE(MADOA_MODULE, module)
         .def("misfit", &Likelihood::misfit)
         .def("error_repetition", &Likelihood::error_repetition)
         .def("snr", &Likelihood::snr)
+        .def("source_table",
+             [](const Likelihood& self, const Model& model, const Matrix& variances,
+                double wavenumber, double range_sigmas) {
+                 return source_table(model.sources, variances, self.snr(model), wavenumber,
+                                     range_sigmas);
+             })
         .def("parameters", &Likelihood::parameters);
 }

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from ..model.native import Correlation, Model
+from ..model.native import Correlation, Model, kernels
 from ..model.response import ArrayModel
 from .problem import Problem
 from .result import LEAST_MODEL_ERROR_DB, Estimate, Iteration, Status
@@ -50,20 +51,20 @@ class Positions:
         each_covariance: bool = False,
     ) -> "Positions":
         """From (slots, 3) offsets and their (slots, 9) covariances."""
-        table = np.zeros((len(offsets) + 1, 21))
-        table[:-1, :3], table[:-1, 3:12] = offsets, covariance
-        table[:-1, 12:] = covariance if worst_case is None else worst_case
-        table = table[array.slots if each_covariance else array.slots[0]]
-        metres = 1 / array.wavenumber
-        blocks = table[..., 3:].reshape(*table.shape[:-1], 2, 3, 3)[..., :2, :2] * metres**2
-        std = np.sqrt(table[..., 3:12:4])
+        # The last row, of zeros, is that of the calibrated antennas.
+        table = np.zeros((len(offsets) + 1, 8, 3))
+        table[:-1, 0], table[:-1, 1] = offsets, np.sqrt(covariance[:, ::4])
+        table[:-1, 2:5] = covariance.reshape(-1, 3, 3)
+        table[:-1, 5:] = (covariance if worst_case is None else worst_case).reshape(-1, 3, 3)
+        table = table.take(array.slots if each_covariance else array.slots[0], axis=0)
+        table *= _units(array.wavenumber)
         return cls(
-            table[..., :2] * metres,
-            std[..., :2] * metres,
-            blocks[..., 0, :, :],
-            np.degrees(table[..., 2]),
-            np.degrees(std[..., 2]),
-            blocks[..., 1, :, :],
+            table[..., 0, :2],
+            table[..., 1, :2],
+            table[..., 2:4, :2],
+            table[..., 0, 2],
+            table[..., 1, 2],
+            table[..., 5:7, :2],
         )
 
     @classmethod
@@ -80,29 +81,20 @@ class Positions:
         array, offsets, worst_case = problem.space.model, solution.model.offsets, None
         if solution.evidence and solution.plausible_scales is not None and len(offsets):
             mean, covariance = solution.evidence.offsets(solution.plausible_scales)
-            worst_case = mean_square_error(offsets, mean, covariance, array.axes)
+            worst_case = kernels.mean_square_error(offsets, mean, covariance, array.axes)
         return cls.of(array, offsets, solution.offset_covariance, worst_case)
+
+
+@lru_cache(maxsize=16)
+def _units(wavenumber: float) -> np.ndarray:
+    """The factors from radians to metres and degrees: of two vectors, and of two covariances."""
+    unit = np.array([1 / wavenumber, 1 / wavenumber, math.degrees(1)])
+    return np.vstack([unit, unit, np.outer(unit, unit), np.outer(unit, unit)])
 
 
 def as_offsets(vector: np.ndarray, axes: int) -> np.ndarray:
     """A vector over the slots' axes as (slots, 3)."""
     return vector.reshape(-1, axes) @ np.eye(axes, 3)
-
-
-def diagonal_blocks(covariance: np.ndarray, axes: int) -> np.ndarray:
-    """Each slot's part of a covariance over all of them, as (slots, 9)."""
-    count = len(covariance) // axes
-    blocks = np.zeros((count, 3, 3))
-    blocks[:, :axes, :axes] = np.einsum("iaib->iab", covariance.reshape(count, axes, count, axes))
-    return blocks.reshape(count, 9)
-
-
-def mean_square_error(
-    offsets: np.ndarray, mean: np.ndarray, covariance: np.ndarray, axes: int
-) -> np.ndarray:
-    """(slots, 9) of these offsets, if the true ones have this mean and covariance."""
-    shift = offsets - as_offsets(mean, axes)
-    return diagonal_blocks(covariance, axes) + (shift[:, :, None] * shift[:, None]).reshape(-1, 9)
 
 
 def report(
@@ -117,38 +109,26 @@ def report(
 ) -> Estimate:
     """The estimate for data with sources in it. `asked` is their stated number, or None."""
     model: Model = solution.model
-    snr = problem.likelihood.snr(model).tolist()
-    wavenumber, rows = problem.space.model.wavenumber, []
-    # For a handful of sources, plain numbers are quicker than arrays.
-    for (azimuth, elevation, nearness), variance, power in zip(
-        model.sources.tolist(), solution.source_variance.tolist(), snr, strict=True
-    ):
-        azimuth_std, elevation_std, nearness_std = map(math.sqrt, variance)
-        angle_std = math.degrees(azimuth_std), math.degrees(elevation_std)
-        range_m = range_std_m = math.inf
-        if nearness > RANGE_SIGMAS * nearness_std > 0:
-            range_m = 1 / (nearness * wavenumber)
-            range_std_m = range_m * nearness_std / nearness
-        angles = math.degrees(azimuth), math.degrees(elevation)
-        rows.append(
-            Source(*angles, *angle_std, 10 * math.log10(max(power, 1e-30)), range_m, range_std_m)
-        )
-    reason = solution.reason or caveat(problem)
-    if asked and asked < len(rows):
-        rows = sorted(rows, key=lambda row: -row.power_db)[:asked]
+    wavenumber, sector = problem.space.model.wavenumber, problem.sector
+    table = problem.likelihood.source_table(
+        model, solution.source_variance, wavenumber, RANGE_SIGMAS
+    )
+    reason, status, count = solution.reason or caveat(problem), solution.status, model.count
+    if asked and asked < count:
+        table = _table(sorted(_sources(table), key=lambda source: -source.power_db)[:asked])
         reason = reason or MORE_SOURCES
-    if asked is None and model.correlation == Correlation.NONE:
-        rows = merge_turning(rows, math.degrees(problem.sector.beam))
-        reason = reason or TURNING * (len(rows) < model.count)
-    status = solution.status
+    if asked is None and count > 1 and model.correlation == Correlation.NONE:
+        merged = merge_turning(_sources(table), math.degrees(sector.beam))
+        if len(merged) < count:
+            table, reason = _table(merged), reason or TURNING
     if problem.frame.clips:
-        status, reason = Status.AMBIGUOUS if len(rows) > 1 else status, CLIPPING
-    if problem.sector.azimuth_deg[1] > 360:
-        rows = [row._replace(azimuth_deg=row.azimuth_deg % 360) for row in rows]
+        status, reason = Status.AMBIGUOUS if table.shape[1] > 1 else status, CLIPPING
+    if sector.azimuth_deg[1] > 360:
+        table[0] %= 360
+        table = _table(_sources(table))
     if model_error is None:
         model_error = problem.model_error(model)
-    columns = np.array(list(zip(*sorted(rows), strict=True)))
-    az, el, az_std, el_std, power_db, ranges, ranges_std = columns
+    az, el, az_std, el_std, power_db, ranges, ranges_std = table
     return Estimate(
         az,
         el,
@@ -167,6 +147,14 @@ def report(
         reason,
         positions.position_worst_case_m2.copy(),
     )
+
+
+def _sources(table: np.ndarray) -> list[Source]:
+    return list(map(Source._make, table.T.tolist()))
+
+
+def _table(sources: list[Source]) -> np.ndarray:
+    return np.array(sorted(sources)).T.copy()
 
 
 def no_signal(positions: Positions, dead: tuple[int, ...], fit: float = 0.0) -> Estimate:

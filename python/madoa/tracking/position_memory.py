@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ..estimation.report import Positions, as_offsets, diagonal_blocks, mean_square_error
+from ..estimation.report import Positions, as_offsets
 from ..model.native import kernels
 from .direction_history import DirectionHistory
 from .position_posterior import DETECTED, PositionPosterior
@@ -43,8 +43,8 @@ class PositionMemory:
             self._positions = Positions.of(
                 posterior.model,
                 offsets,
-                diagonal_blocks(known.covariance[:size, :size], axes),
-                mean_square_error(offsets, worst.mean[:size], worst.covariance[:size, :size], axes),
+                kernels.mean_square_error(offsets, known.mean, known.covariance, axes),
+                kernels.mean_square_error(offsets, worst.mean, worst.covariance, axes),
             )
         return self._positions
 
