@@ -12,12 +12,13 @@ from ..model.sector import Range, as_range
 from .baselines import estimate_ao, estimate_music
 from .frame import Frame
 from .music import Alternation
+from .outside_sector import is_misled
 from .problem import Problem
 from .report import Positions, no_signal, report
 from .result import Estimate
 from .search import Search
 from .search_space import SearchSpace, search_space
-from .status import FEWER, Solution, assess
+from .status import FEWER, OUTSIDE, Solution, assess
 
 METHODS = ("ml", "ao", "music", "music-calibrated")
 
@@ -87,6 +88,9 @@ def likeliest(
     search = Search(problem, count)
     search.run(seeds)
     solution = assess(search)
+    if solution and is_misled(problem, solution, sources):
+        solution.doubt(OUTSIDE)
+        solution.reason = OUTSIDE
     if solution and solution.model.count < (sources or 0):
         solution.doubt(FEWER, False)
     return solution

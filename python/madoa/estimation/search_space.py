@@ -40,6 +40,17 @@ class SearchSpace:
         return self.sector.grid(self.model.wavenumber * self.model.wavelength_m, self._nearest)
 
     @cached_property
+    def all_around(self) -> "SearchSpace | None":
+        """With every azimuth that the array tells apart; None if that adds none, or too many."""
+        try:
+            wide = SearchSpace(self.model, None, self.sector.elevation_deg, self._nearest)
+        except ValueError:
+            return None
+        return (
+            None if self.sector.holds(self.sector.folded(wide.sector.probes(181))).all() else wide
+        )
+
+    @cached_property
     def placing_order(self) -> np.ndarray:
         """The slots, each antenna the nearest to the calibrated ones and to those before it."""
         slots = self.model.slots

@@ -112,6 +112,14 @@ class Solution:
         support = evidence.support(scales) if support is None else support
         self.evidence, self.plausible_scales = evidence, np.maximum(support[:, 2], scales)
 
+    def matches(self, others: np.ndarray, floor: float = 0) -> np.ndarray:
+        """Whether each source, one a row, could be each of the others, or is within `floor`."""
+        sources, variance = self.model.sources, self.source_variance
+        spread = variance[:, 0] * np.cos(sources[:, 1]) ** 2 + variance[:, 1]
+        allowed = np.maximum(APART_SIGMAS**2 * spread, floor**2)
+        cosines = kernels.unit_vectors(sources) @ kernels.unit_vectors(others).T
+        return 2 - 2 * cosines <= allowed[:, None] + 1e-14
+
     def doubt(self, reason: str, offsets_too: bool = True) -> None:
         """Marks it as ambiguous. The first reason is kept."""
         self.reason = self.reason or reason
@@ -210,7 +218,7 @@ def directions_differ(solution: Solution, other: Model, floor: float = 0) -> boo
     """Whether the two sets of sources cannot be paired within the error bars, or within `floor`."""
     if other.count == 0:
         return False
-    close = _close(solution, other, floor)
+    close = solution.matches(other.sources, floor)
     ours_paired, theirs_paired = close.any(axis=1).all(), close.any(axis=0).all()
     return not (
         (ours_paired or other.count < solution.model.count)
@@ -246,26 +254,17 @@ def _widen(solution: Solution, other: Model, probability: float) -> None:
     covariance[:, ::4] = np.maximum(covariance[:, ::4], moves)
 
 
-def _close(solution: Solution, other: Model, floor: float = 0) -> np.ndarray:
-    """Whether each source of the solution, one a row, could be each source of the other model."""
-    sources, variance = solution.model.sources, solution.source_variance
-    spread = variance[:, 0] * np.cos(sources[:, 1]) ** 2 + variance[:, 1]
-    allowed = np.maximum(APART_SIGMAS**2 * spread, floor**2)
-    cosines = kernels.unit_vectors(sources) @ kernels.unit_vectors(other.sources).T
-    return 2 - 2 * cosines <= allowed[:, None] + 1e-14
-
-
 def _both_present(problem: Problem, solution: Solution, other: Model) -> bool:
     """Whether the two answers only pick different sources from a scene that has more than asked."""
     best, likelihood = solution.model, problem.likelihood
-    extra = other.sources[~_close(solution, other).any(axis=0)]
+    extra = other.sources[~solution.matches(other.sources).any(axis=0)]
     if not 0 < len(extra) <= problem.capacity - best.count:
         return False
     union = likelihood.fit(likelihood.start(best, np.vstack([best.sources, extra])), 10)
     return bool(
         problem.cost(union) < problem.cost(best)
         and likelihood.significance(union).min() > problem.source_penalty
-        and _close(solution, union).diagonal().all()
+        and solution.matches(union.sources).diagonal().all()
     )
 
 

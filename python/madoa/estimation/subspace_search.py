@@ -23,12 +23,12 @@ MOST_RIVALS = 12
 NEAR_TIE = 6.0
 
 
-def music_start(problem: Problem, empty: Model, count: int) -> Model:
+def music_start(problem: Problem, empty: Model, count: int, error: float = 0.0) -> Model:
     """The deepest peaks of MUSIC, with each antenna trusted as far as its position is known.
 
     That is MUSIC on the calibrated antennas where they suffice, and still has peaks where K >= Mc.
     """
-    start = problem.likelihood.start(empty, _subspace_fit(problem, empty, count, 0.0).peaks())
+    start = problem.likelihood.start(empty, _subspace_fit(problem, empty, count, error).peaks())
     return starts.completed(problem, start, count)
 
 

@@ -142,9 +142,9 @@ class Sector:
             middle[0] = azimuths[np.abs(unit_vectors(np.degrees(azimuths)) @ self.mirror).argmax()]
         return middle
 
-    def probes(self) -> np.ndarray:
+    def probes(self, count: int = 19) -> np.ndarray:
         """A few rows of (azimuth, elevation) in radians, from limit to limit."""
-        azimuths = np.linspace(self._limits[0, 0], self._limits[0, 1], 19)
+        azimuths = np.linspace(self._limits[0, 0], self._limits[0, 1], count)
         elevations = np.linspace(self._limits[1, 0], self._limits[1, 1], self.axes, endpoint=False)
         return np.stack(np.meshgrid(azimuths, elevations), axis=-1).reshape(-1, 2)
 
@@ -153,7 +153,20 @@ class Sector:
         if self.mirror is None or not self._two_sided:
             return None
         images = self._images(angles, self.mirror)
-        return images if self._holds(images).all() else None
+        return images if self.holds(images).all() else None
+
+    def holds(self, angles: np.ndarray) -> np.ndarray:
+        """Whether each row of (azimuth, elevation), from `folded`, is in the sector."""
+        inside = (angles >= self._limits[:, 0] - 1e-9) & (angles <= self._limits[:, 1] + 1e-9)
+        return inside.all(axis=1)
+
+    def folded(self, angles: np.ndarray) -> np.ndarray:
+        """The directions, or their mirror images where only those are in the sector."""
+        own = self._images(angles, np.zeros(3))
+        if self.mirror is None:
+            return own
+        images = self._images(angles, self.mirror)
+        return np.where((self.holds(images) & ~self.holds(own))[:, None], images, own)
 
     def at_limit(self, azimuth: np.ndarray) -> np.ndarray:
         """Whether each azimuth, in radians, stands at an end of a sector that is not closed."""
@@ -179,9 +192,6 @@ class Sector:
         return np.column_stack(
             [left + (np.arctan2(y, x) - left) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))]
         )
-
-    def _holds(self, angles: np.ndarray) -> np.ndarray:
-        return (angles >= self._limits[:, 0] - 1e-9) & (angles <= self._limits[:, 1] + 1e-9)
 
 
 def _spanned(places: np.ndarray) -> np.ndarray:
