@@ -113,7 +113,8 @@ class Families:
 
     def _room_leads(self) -> bool:
         room = self.room
-        return room.least < self.ideal.least and room.well_described()
+        # Among aliases, a room's terms also describe a wrong lobe of an ideal array.
+        return room.least < self.ideal.least and room.well_described() and not room.aliased()
 
     def _begin(self, count: int, empties: list[Model]) -> None:
         problem, ideal = self._problem, self.ideal

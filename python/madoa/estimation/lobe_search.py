@@ -17,6 +17,8 @@ CLEAR_MISFIT = 4.0
 PATIENCE = 30
 # Sets of aliases tried in one round.
 MOST_SWAPS = 80
+# A coherent pair's fit is slow at first, so it is given up only this many nats behind.
+PAIR_SLACK = 100.0
 
 
 class LobeSearch:
@@ -37,7 +39,7 @@ class LobeSearch:
         self._climbed: Model | None = None
 
     def climb(self) -> None:
-        """Moves single sources to their other peaks, and any of them to their aliases."""
+        """Moves single sources to their other peaks, any to their aliases, and a coherent pair."""
         problem, optima = self._problem, self.optima
         if optima.best is self._climbed:
             return
@@ -50,6 +52,8 @@ class LobeSearch:
             several = islice(starts.alias_swaps(problem, optima.best, 2), MOST_SWAPS)
             if not moved and ((checked and self.clear()) or not optima.jump(several)):
                 break
+            self._replace()
+        while self._shift_pair():
             self._replace()
         self._climbed = optima.best
 
@@ -124,6 +128,6 @@ class LobeSearch:
             return False
         # Free levels have bent to the wrong pair, so they are dropped first.
         level = problem.likelihood.at_prior(best.with_unequal_levels(False))
-        return optima.jump(starts.pair_shifts(problem, best), level) or (
+        return optima.jump(starts.pair_shifts(problem, best), level, PAIR_SLACK) or (
             best.unequal_levels and optima.jump(starts.pair_shifts(problem, best))
         )

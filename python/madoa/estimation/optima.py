@@ -98,11 +98,14 @@ class Optima:
         """The best model's sources, without the least significant."""
         return np.delete(self.best.sources, self.significance.argmin(), axis=0)
 
-    def jump(self, jumps: Iterable[np.ndarray], like: Model | None = None) -> bool:
+    def jump(
+        self, jumps: Iterable[np.ndarray], like: Model | None = None, slack: float = SLACK
+    ) -> bool:
         """Descends with each set of sources until one makes progress; by default from the best."""
         like = like or self.best
         return any(
-            self.work < 2 * ALLOWANCE and self.descend(self.problem.likelihood.start(like, sources))
+            self.work < 2 * ALLOWANCE
+            and self.descend(self.problem.likelihood.start(like, sources), slack=slack)
             for sources in jumps
         )
 

@@ -164,14 +164,17 @@ class Search:
         best = optima.best
         if len(optima.found) < 2 or not best.count or optima.work > 2 * ALLOWANCE:
             return
-        fitted = problem.structure(best)
+
+        def kind(model: Model) -> tuple[object, ...]:
+            return problem.structure(model), model.correlation, model.unequal_levels
+
         rivals = [
             (cost, model)
             for cost, model in optima.found
             if model.count == best.count
             and cost - problem.penalty(model)
             < optima.least - problem.penalty(best) + RIVAL_REACH + best.occam
-            and problem.structure(model) != fitted
+            and kind(model) != kind(best)
         ]
         seen = [best.sources]
         for _, model in sorted(rivals, key=lambda rival: rival[0]):

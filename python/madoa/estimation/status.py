@@ -258,7 +258,9 @@ def _both_present(problem: Problem, solution: Solution, other: Model) -> bool:
     """Whether the two answers only pick different sources from a scene that has more than asked."""
     best, likelihood = solution.model, problem.likelihood
     extra = other.sources[~solution.matches(other.sources).any(axis=0)]
-    if not 0 < len(extra) <= problem.capacity - best.count:
+    # As the sources come near the snapshots in number, any further one seems to be real.
+    most = min(problem.capacity, sum(problem.snapshots) / 2)
+    if not 0 < len(extra) <= most - best.count:
         return False
     union = likelihood.fit(likelihood.start(best, np.vstack([best.sources, extra])), 10)
     return bool(
