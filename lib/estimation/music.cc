@@ -56,11 +56,11 @@ void Nulls::differentiate(const Eigen::RowVector3d& source, bool twice, ComplexM
 }
 
 // Newton's method, with the Gauss-Newton curvature where the function is not convex.
-Null Nulls::refined(Index point, double precision) const
+Null Nulls::refined(Matrix source, double precision) const
 {
     const Index count = free_.size();
-    Matrix source = grid_.source(point);
-    Null best{INFINITY, grid_.source(point)};
+    grid_.confine(source);
+    Null best{INFINITY, source.row(0)};
     const Eigen::Vector3d unit = grid_.steps();
     Eigen::Vector3d step = Eigen::Vector3d::Zero();
     ComplexMatrix slopes;
@@ -112,6 +112,16 @@ bool Nulls::same(const Eigen::RowVector3d& one, const Eigen::RowVector3d& other,
     return change.cwiseQuotient(grid_.steps()).squaredNorm() < share * share;
 }
 
+void Nulls::insert(std::vector<Null>& found, const Null& null, double precision) const
+{
+    const auto known = [&](const Null& other) {
+        return same(null.source, other.source, std::max(3 * precision, 0.01));
+    };
+    const auto deeper = [](const Null& a, const Null& b) { return a.depth < b.depth; };
+    if (std::none_of(found.begin(), found.end(), known))
+        found.insert(std::upper_bound(found.begin(), found.end(), null, deeper), null);
+}
+
 // The grid may rank narrow minima wrongly, so all that could be among the deepest are refined.
 std::vector<Null> Nulls::deepest(Index count, double limit, double precision) const
 {
@@ -122,20 +132,30 @@ std::vector<Null> Nulls::deepest(Index count, double limit, double precision) co
     for (const Index point : grid_.peaks(heights, count > 0 ? heights.size() : 0)) {
         if (-grid_.top(heights, point) > limit)
             continue;
-        const Null null = refined(point, precision);
-        const auto known = [&](const Null& other) {
-            return same(null.source, other.source, std::max(3 * precision, 0.01));
-        };
-        if (null.depth > limit || std::any_of(found.begin(), found.end(), known))
-            continue;
-        const auto deeper = [](const Null& a, const Null& b) { return a.depth < b.depth; };
-        found.insert(std::upper_bound(found.begin(), found.end(), null, deeper), null);
+        if (const Null null = refined(grid_.source(point), precision); null.depth <= limit)
+            insert(found, null, precision);
         if (Index(found.size()) >= count) {
             found.resize(count);
             limit = found.back().depth;
         }
     }
     return found;
+}
+
+void Nulls::add_neighbours(std::vector<Null>& found, Index count, double limit,
+                           double precision) const
+{
+    // Minima that are further apart than this many steps each have a point of the grid.
+    constexpr double reach = 2.5;
+    const std::vector<Null> given(found.begin(),
+                                  found.begin() + std::min<Index>(count, found.size()));
+    for (const Null& null : given)
+        for (Index side = 0; side < 2 * grid_.axes(); ++side) {
+            Matrix beside = null.source;
+            beside(side / 2) += (side % 2 ? reach : -reach) * grid_.step();
+            if (const Null other = refined(beside, precision); other.depth <= limit)
+                insert(found, other, precision);
+        }
 }
 
 // Convergence is quadratic, so the step after one this small would change nothing.

@@ -24,6 +24,9 @@ public:
     /// Up to `count` whose depth is below `limit`, the deepest first, each to within `precision`
     /// of the grid's step.
     std::vector<Null> deepest(Index count, double limit, double precision) const;
+    /// Adds those that lie so close beside one of the first `count` that the grid hid them.
+    void add_neighbours(std::vector<Null>& found, Index count, double limit,
+                        double precision) const;
     /// The coordinates that are searched.
     const std::vector<Index>& free() const { return free_; }
     /// Whether two sources are within this share of the grid's step.
@@ -32,7 +35,9 @@ public:
     void differentiate(const Eigen::RowVector3d& source, bool twice, ComplexMatrix& slopes) const;
 
 private:
-    Null refined(Index point, double precision) const;
+    /// Puts a null in its place by depth, unless it is known already.
+    void insert(std::vector<Null>& found, const Null& null, double precision) const;
+    Null refined(Matrix source, double precision) const;
 
     const Grid& grid_;
     Matrix positions_;

@@ -21,6 +21,8 @@ constexpr double deepest_scatter = 4;
 // Two peaks whose waveforms have a squared correlation above this are lobes of one source. Below
 // it, only this share of the correlation's cost is counted, since the fit could shift them.
 constexpr double same_waveform = 0.7, counted_correlation = 0.5;
+// Peaks are located to this share of the grid's step before they are tested.
+constexpr double rough = 0.05;
 // Limits of effort: peaks tested beyond one a source, and multiplications spent on combinations.
 constexpr Index spare_peaks = 24;
 constexpr double most_work = 3e6;
@@ -272,13 +274,15 @@ std::vector<Combination> SubspaceFit::combinations(double margin)
     // Each dimension outside the subspace costs one nat on average, give or take as much.
     const auto by_chance = [&](double nats) { return nats + 3 * std::sqrt(nats) + margin; };
     const Nulls nulls(grid_, at_.positions, at_.frequency, blurred_, near_);
-    const std::vector<Null> deepest =
-        nulls.deepest(count + spare_peaks, by_chance(spare) + deepest_scatter * moving, 0.1);
+    const double limit = by_chance(spare) + deepest_scatter * moving;
+    std::vector<Null> deepest = nulls.deepest(count + spare_peaks, limit, rough);
+    const bool all_peaks = Index(deepest.size()) < count + spare_peaks;
+    nulls.add_neighbours(deepest, 2 * count, limit, rough);
     Branch branch{{}, {}, {}, margin, by_chance(count * spare)};
     for (const Null& null : deepest) {
         std::optional<Peak> peak = tested(nulls, null.source, by_chance(spare));
         const auto same = [&](const Peak& other) {
-            return nulls.same(peak->source, other.source, 0.3);
+            return nulls.same(peak->source, other.source, 3 * rough);
         };
         if (peak && std::none_of(branch.peaks.begin(), branch.peaks.end(), same))
             branch.peaks.push_back(*std::move(peak));
@@ -301,7 +305,7 @@ std::vector<Combination> SubspaceFit::combinations(double margin)
     std::stable_sort(found.begin(), found.end(), cheaper);
     while (!found.empty() && found.back().cost > branch.limit)
         found.pop_back();
-    complete_ = Index(deepest.size()) < count + spare_peaks && branch.work < most_work;
+    complete_ = all_peaks && branch.work < most_work;
     return found;
 }
 

@@ -250,3 +250,23 @@ def test_covariance_measures(kernels, channels):
     assert found.matrix == pytest.approx(R / R.diagonal().mean())
     assert found.odds == pytest.approx(np.linalg.inv(coherence).diagonal().real - 1, abs=1e-7)
     assert found.dependence == pytest.approx(-np.linalg.slogdet(coherence)[1], abs=1e-6)
+
+
+def test_waves_keep_their_precision_over_many_turns(kernels):
+    x = np.random.default_rng(0).uniform(-1, 1, 3001) * np.logspace(-3, 4, 3001)
+    waves = kernels.waves(np.outer(x, [1, 0, 0]), np.zeros((1, 3)))[:, 0]
+    assert np.all(np.abs(waves - np.exp(1j * x)) < 2e-15 * (1 + np.abs(x)))
+
+
+@pytest.mark.parametrize("channels", [2, 7, 45])
+def test_eigenvectors(kernels, channels):
+    rng, count = np.random.default_rng(channels), channels // 2
+    signals = 10 * noise(rng, channels, count) @ noise(rng, count, 999)
+    R = plain_covariance(signals + noise(rng, channels, 999))
+    values, vectors = np.linalg.eigh(R)
+    found = kernels.Eigenvectors(R)
+    assert found.values == pytest.approx(values)
+    assert found.description_length(999)[0] == count
+    strong, excess = vectors[:, -count:], values[-count:] / values[:-count].mean() - 1
+    Z = found.signal(count)
+    assert pytest.approx(strong * excess @ strong.conj().T) == Z @ Z.conj().T

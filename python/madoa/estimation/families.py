@@ -5,6 +5,7 @@ flaw, but they cost more, and they also flatten the differences between lobes. S
 its own best answer, and the order in which they take effort follows what the data suggests.
 """
 
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ..model.native import Correlation, Model
 from . import starts, sweep_starts
 from .lobe_search import LobeSearch
-from .optima import FULL_PRECISION, Optima
+from .optima import Optima
 from .problem import Problem
 from .subspace_search import music_start
 from .term_selection import room_model
@@ -46,17 +47,8 @@ class Families:
         if problem.is_sweep:
             sweep_starts.begin(ideal)
             self._count = ideal.best.count
-        elif not ideal.explained():
-            empty = self._ideal_models(self._count)[0]
-            ideal_search.subspace.begin(empty, self._count)
-            if not ideal.found and self._lobes_are_checked() and not self._may_be_coherent():
-                # No ideal waves lie in the signal subspace.
-                room.count, flawed = self._count, empty_room_model(problem, empty)
-                room_search.subspace.begin(flawed, self._count, ROOM_ERROR, ROOM_TRIES)
-                if room_search.subspace.settle():
-                    return
-            if not ideal_search.subspace.settle():
-                self._begin(self._count, [empty])
+        elif not ideal.explained() and self._room_wins(ideal_search, room_search):
+            return
         steps = [self._begin_again, ideal_search.climb, ideal_search.shift, ideal_search.restart]
         if ideal.explained():
             for step in steps[1:]:
@@ -78,12 +70,32 @@ class Families:
         for family in "iiiirrrr" if not checked else "rriiriri" if room_first else "iirririr":
             step = turns[family].pop(0)
             if family == "i":
-                needless = checked and not coherent and self._room_leads()
+                room_began = self._begin_in_room not in turns["r"]
+                needless = checked and not coherent and room_began and self._room_leads()
             else:
                 behind = step != self._begin_in_room and room.least > ideal.least + ROOM_MARGIN
                 needless = behind or (ideal.explained() and not problem.minor_echoes(ideal.best))
             if not needless:
                 step()
+
+    def _room_wins(self, ideal_search: LobeSearch, room_search: LobeSearch) -> bool:
+        """Makes the first descents. Returns whether a room's model is then the answer."""
+        problem, ideal, room, count = self._problem, self.ideal, self.room, self._count
+        empty = self._ideal_models(count)[0]
+        ideal_search.subspace.begin(empty, count)
+        if ideal_search.subspace.settle():
+            return False
+        if not ideal.found and self._lobes_are_checked() and not self._may_be_coherent():
+            # No ideal waves lie in the signal subspace.
+            room.count = count
+            room_search.subspace.begin(
+                empty_room_model(problem, empty), count, ROOM_ERROR, ROOM_TRIES
+            )
+        # An ideal pair that is not resolved also passes for a room, but leaves the powers equal.
+        settled = room_search.subspace.settle() and problem.frame.unequal_powers
+        ideal.to_beat = room.least if settled else math.inf
+        self._begin(count, [empty])
+        return settled and room.least < ideal.least
 
     def _with_count(self, seed: Model) -> Model:
         """An earlier answer, less the sources that have gone, or with those that have come."""
@@ -120,7 +132,7 @@ class Families:
         problem, ideal = self._problem, self.ideal
         for empty in empties:
             if not ideal.explained():
-                ideal.descend(music_start(problem, empty, count), precision=FULL_PRECISION)
+                ideal.descend(music_start(problem, empty, count))
             if not ideal.explained():
                 ideal.descend(starts.completed(problem, empty, count))
 

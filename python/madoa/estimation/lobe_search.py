@@ -99,6 +99,9 @@ class LobeSearch:
         best = optima.best
         if not optima.well_described() or optima.significance.min() < CLEAR_LEAD:
             return False
+        if optima.aliased():
+            # Several sources can stand at their aliases together, far from any rival that was seen.
+            return False
         ties = optima.near_ties(CLEAR_LEAD)
         return all(model.dispersion >= CLEAR_MISFIT * best.dispersion for model in ties)
 

@@ -14,8 +14,8 @@ from .starts import same_lobes
 SLACK = 12.0
 # A fall in cost that counts as another optimum rather than as the same one, better converged.
 PROGRESS = 0.3
-# The answer is converged until a step would gain less than this many nats.
-FULL_PRECISION = 1e-3
+# A descent ends when a step would gain less than this many nats; the answer's goes on further.
+PRECISION, FULL_PRECISION = 0.02, 1e-3
 # Local search is trusted when every source, and the lead over every other optimum, is worth this.
 CLEAR_LEAD = 50.0
 # A wrong lobe leaves more model error than this (-17 dB), unless the lobes are much alike.
@@ -31,6 +31,7 @@ class Optima:
     """Attributes:
     best: the cheapest model (see `Problem.cost`) with the wanted number of sources.
     least, fit, converged: its cost, its `Problem.fit`, and whether it has `FULL_PRECISION`.
+    to_beat: the cost of another search's answer. Descents that cannot come near it are given up.
     found: (cost, model) of every descent, whatever its number of sources.
     """
 
@@ -40,7 +41,7 @@ class Optima:
         self.problem = problem
         self.count = count
         self.found: list[tuple[float, Model]] = []
-        self.least = self.fit = math.inf
+        self.least = self.fit = self.to_beat = math.inf
         self.work = 0.0
         self.converged = False
         self._scatter = 0.0
@@ -48,7 +49,7 @@ class Optima:
         self._scan_work = problem.sector.cells * problem.entries / _SCAN_SIZE + 0.5
 
     def descend(
-        self, model: Model, place: bool = True, slack: float = SLACK, precision: float = 0.02
+        self, model: Model, place: bool = True, slack: float = SLACK, precision: float = PRECISION
     ) -> bool:
         """Fits the model, and says whether that made progress."""
         problem = self.problem
@@ -57,8 +58,9 @@ class Optima:
             model = likelihood.place(model, problem.space.placing_order)
         if not math.isfinite(model.score):
             return False
+        target = min(before, self.to_beat) + slack - problem.penalty(model)
         try:
-            found = likelihood.fit(model, 50, precision, before + slack - problem.penalty(model))
+            found = likelihood.fit(model, 50, precision, target)
         except ValueError:
             # A fitted source covariance may be indefinite, and so valid at its own geometry alone.
             return False

@@ -7,10 +7,12 @@ lib/estimation/subspace_fit.h has the method.
 
 from collections.abc import Iterator
 
+from scipy.spatial.distance import pdist
+
 from ..model.native import Correlation, Model, kernels
 from ..model.terms import GAINS, PHASES
 from . import starts
-from .optima import CLEAR_LEAD, FULL_PRECISION, PROGRESS, Optima
+from .optima import CLEAR_LEAD, FULL_PRECISION, PRECISION, PROGRESS, Optima
 from .problem import Problem
 
 # A combination whose estimated cost is this many nats above the best model's is no rival.
@@ -51,10 +53,7 @@ class SubspaceSearch:
         combinations = self._combinations(empty, count, error)[0]
         for start in self._starts(empty, combinations[:tries]):
             # Without error this is usually the answer, so it is fitted in full at once.
-            if error:
-                self._optima.descend(start, place=False)
-            else:
-                self._optima.descend(start, place=False, precision=FULL_PRECISION)
+            self._optima.descend(start, False, precision=PRECISION if error else FULL_PRECISION)
             if self._optima.well_described():
                 return
 
@@ -92,7 +91,10 @@ class SubspaceSearch:
         # Where two answers nearly tie, often neither is right: MUSIC has not resolved a pair.
         if any(optima.near_ties(NEAR_TIE)):
             return False
-        checked = problem.has_spare_calibrated(best.count - 1)
+        # Model error blurs its peaks, so that it resolves only sources that are a beam apart.
+        if error and best.count > 1 and pdist(sources[:, :2]).min() < problem.sector.beam:
+            return False
+        checked = best.count <= problem.waveforms and problem.has_spare_calibrated(best.count - 1)
         return complete and checked and own is not None and len(rivals) <= MOST_RIVALS
 
     def _combinations(
@@ -105,7 +107,7 @@ class SubspaceSearch:
         if plain and count in self._plain:
             return self._plain[count]
         fit = _subspace_fit(self._problem, like, count, error)
-        found = fit.combinations(RIVAL_COST + LARGEST_EXCESS)
+        found = fit.combinations(RIVAL_COST + (NEAR_TIE if error else LARGEST_EXCESS))
         result = found, bool(found) and fit.complete and found[0].sure
         if plain:
             self._plain[count] = result
