@@ -36,12 +36,13 @@ void Nulls::differentiate(const Eigen::RowVector3d& source, bool twice, ComplexM
     cosine_and_sine(source(azimuth), ca, sa);
     cosine_and_sine(source(elevation), ce, se);
     const Index count = free_.size();
+    const ComplexMatrix values = waves(positions_, source, frequency_);
     slopes.resize(positions_.rows(), twice ? (count + 1) * (count + 2) / 2 : count + 1);
     for (Index m = 0; m < positions_.rows(); ++m) {
         const Eigen::Vector3d p = positions_.row(m);
         const double along = p.x() * ca + p.y() * sa, across = p.y() * ca - p.x() * sa;
         const Wave wave(p, {ca * ce, sa * ce, se}, source(inverse_range), frequency_);
-        const Complex a = slopes(m, 0) = wave.value(), by_path = -2.0 * wave.by_q();
+        const Complex a = slopes(m, 0) = values(m), by_path = -2.0 * wave.by_q();
         const Complex first[] = {by_path * (across * ce), by_path * (p.z() * ce - along * se),
                                  free_.back() == inverse_range ? wave.by_inverse_range() : 0.0};
         const double second[coordinates][coordinates] = {

@@ -75,10 +75,16 @@ class Problem:
         model, n = self.space.model, self._usable[len(self._usable) // 2]
         return model.positions[n, list(self.frame.live)] * model.frequencies[n]
 
-    @cached_property
+    @property
     def slots(self) -> np.ndarray:
         """The slots of `frame`'s live channels."""
-        return self.space.model.slots[self._usable[len(self._usable) // 2], list(self.frame.live)]
+        slots = self.space.model.slots[self._usable[len(self._usable) // 2]]
+        return slots[list(self.frame.live)] if self.channels < len(slots) else slots
+
+    @property
+    def calibrated(self) -> int:
+        """How many of those channels have calibrated antennas."""
+        return self.slots.tolist().count(-1)
 
     @cached_property
     def waveforms(self) -> int:
@@ -121,12 +127,12 @@ class Problem:
 
     def has_spare_calibrated(self, count: int) -> bool:
         """Whether the calibrated antennas alone could find this many sources, and check them."""
-        return np.count_nonzero(self.slots < 0) >= count + 2
+        return self.calibrated >= count + 2
 
     def optional_groups(self, model: Model) -> list[int]:
         """The groups that the model fits, but need not."""
-        priors = self.space.model.scale_priors
-        return [g for g, scale in enumerate(model.scales) if scale and not priors[g].least]
+        scales = model.scales
+        return [group for group in self.space.model.optional_groups if scales[group]]
 
     def structure(self, model: Model) -> tuple[list[int], bool]:
         """The model's optional groups, and whether it has model error."""

@@ -173,7 +173,7 @@ def check_model(problem: Problem, solution: Solution, counted: bool = False) -> 
         solution.doubt(MIRROR)
     if sum(problem.snapshots) <= model.waveforms and not problem.is_scan:
         solution.doubt(FEW_SNAPSHOTS)
-    if (problem.slots < 0).sum() < (1 if array.moving else 2):
+    if problem.calibrated < (1 if array.moving else 2):
         solution.doubt(FEW_CALIBRATED)
     if array.moving:
         # Each stop correlates the moving antennas with the others; a source takes two numbers.

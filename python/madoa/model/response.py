@@ -29,6 +29,7 @@ class ArrayModel:
         frequencies: each covariance's, over the reference frequency.
         slots: (covariances, M), negative for a calibrated antenna.
         moving: the channels whose nominal positions change.
+        optional_groups: the groups of parameters that a model need not fit.
         positions_m, wavelength_m: every place that an antenna takes, and the shortest wavelength.
     """
 
@@ -55,6 +56,7 @@ class ArrayModel:
         self.terms = [term for term, _ in terms]
         radius = float(np.linalg.norm(self.positions, axis=-1).max())
         self.scale_priors = source_priors(radius, self.covariances) + [prior for _, prior in terms]
+        self.optional_groups = [g for g, prior in enumerate(self.scale_priors) if not prior.least]
         self.all_live: Live = (tuple(range(self.channels)),) * self.covariances
         self._whole = self._response(self.all_live)
 
