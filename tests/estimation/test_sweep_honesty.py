@@ -7,8 +7,6 @@ import pytest
 from gnuradio.madoa.control.sweep.fit import Search, fit_sweep
 from support.sweeps import ECHOES, FIVE_CHANNELS, TWO_CHANNELS, UNKNOWN_PHASE, Trial
 
-ONE_SOURCE = replace(FIVE_CHANNELS, sources=1, error_bound=0.05)
-
 
 def estimated(trial, stops=None, first=None):
     plan = trial.rig.plan(stops)
@@ -43,8 +41,19 @@ def test_error_bars_are_honest_and_tight_in_a_room(world, rig, trials, miss_deg)
     assert 0.5 < np.sqrt(np.mean(sigmas**2)) < 1.4
 
 
-def test_a_lone_sources_weak_echoes_are_not_listed():
-    assert misses_in("echoes", ONE_SOURCE, [3, 6, 11, 22])[1].max() < 4
+@pytest.mark.parametrize("error_bound", [0.05, 0.25])
+def test_a_lone_sources_weak_echoes_are_not_listed(error_bound):
+    rig = replace(FIVE_CHANNELS, sources=1, error_bound=error_bound)
+    assert misses_in("echoes", rig, [6, 11, 22, 31])[1].max() < 4
+
+
+def test_loose_stops_leave_one_transmitters_paths_in_doubt():
+    trials = [Trial(FIVE_CHANNELS, seed, echo_db=-6) for seed in range(4)]
+    assert not any(trial.is_wrongly_ok(estimated(trial)) for trial in trials)
+    trial = Trial(replace(FIVE_CHANNELS, error_bound=0.05), 0, echo_db=-6)
+    e = estimated(trial)
+    assert e.status == "ok"
+    assert e.azimuth_deg == pytest.approx(trial.azimuth_deg, abs=0.2)
 
 
 def test_the_model_error_is_the_echoes_power():
@@ -87,6 +96,7 @@ def test_sources_that_cancel_at_every_stop_make_it_ambiguous(stops, seed):
 
 def test_an_unknown_phase_leaves_aliases_open():
     trials = [Trial(UNKNOWN_PHASE, seed) for seed in range(10)]
+    assert estimated(Trial(UNKNOWN_PHASE, 2026), 10).status == "ambiguous"
     assert not any(trial.is_wrongly_ok(estimated(trial, 9)) for trial in trials)
     assert all(estimated(trial, first=9).status == "ok" for trial in trials)
 

@@ -14,6 +14,8 @@ from .search_space import SearchSpace
 
 # A side lobe this high is an alias. This many peaks cover stops up to four wavelengths apart.
 ALIAS_HEIGHT, MOST_PEAKS = 0.8, 8
+# Stops that follow within this many radians, half a wavelength and some rounding, have no aliases.
+CLOSE_STEP = 1.001 * np.pi
 # Aliases are looked for on a random few of the stops, which have those of all.
 SAMPLED_STOPS = 24
 # The most choices among aliases that are tried for coherent paths.
@@ -29,24 +31,27 @@ class SweepAliases:
 
     def __init__(self, space: SearchSpace) -> None:
         self._space, array = space, space.model
-        self._stops = array.positions[:, array.moving[0]]
-        self._fixed = np.delete(array.positions[0], array.moving, axis=0)
+        positions = array.positions * array.frequencies[:, None, None]
+        self._stops = positions[:, array.moving[0]]
+        others = np.delete(positions, array.moving[0], axis=1)
+        self._baselines = (self._stops[:, None] - others).reshape(-1, 3)
+        steps = np.linalg.norm(np.diff(self._stops, axis=0), axis=1)
+        self._are_close = steps.max() < CLOSE_STEP
         self._sampled = np.random.default_rng(0).permutation(self._stops)[:SAMPLED_STOPS]
 
     def of(self, source: np.ndarray) -> np.ndarray:
         """The source, and then its aliases."""
+        if self._are_close:
+            return source[None]
         peaks, shifts = self._space._side_lobes(self._sampled, source, MOST_PEAKS)
         found = np.column_stack([peaks, np.full(len(peaks), source[2])])
         found = found[np.linalg.norm(shifts, axis=1) > self._space.sector.beam / 2]
         return np.vstack([source, found[np.abs(self.likeness(source, found)) > ALIAS_HEIGHT]])
 
     def likeness(self, source: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Each other plane wave over the source's, in the mean over moving-to-fixed baselines."""
+        """Each other plane wave over the source's, in the mean over the antenna's baselines."""
         shifts = kernels.unit_vectors(others) - kernels.unit_vectors(source[None])
-        stops = np.exp(1j * self._stops @ shifts.T).mean(axis=0)
-        return (
-            stops * np.exp(-1j * self._fixed @ shifts.T).mean(axis=0) if len(self._fixed) else stops
-        )
+        return np.exp(1j * self._baselines @ shifts.T).mean(axis=0)
 
     def alike_pairs(self, sources: np.ndarray) -> Iterator[list[int]]:
         """The pairs of sources of which each lies near the other, or near an alias of it."""

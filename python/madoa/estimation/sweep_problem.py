@@ -16,6 +16,8 @@ from .problem import ECHO_GAIN, NEEDLESS_FREEDOM, Problem
 # a stronger one. It is then a source only if it divides the model error by MINOR_ECHO_GAIN, which
 # the largest of many like echoes seldom does.
 WEAK_ECHO, UNRESOLVED, MINOR_ECHO_GAIN = 0.03, 0.5, 2.5
+# Stops are loose from this prior deviation on, in radians: an error bound of 0.11 wavelengths.
+LOOSE_STOPS = 0.4
 # A weak path is an echo if the strong ones predict this share of its power.
 LEAST_COHERENCE = 0.25
 # Strong paths that are coherent to within this share of their power carry one waveform.
@@ -47,6 +49,8 @@ class SweepProblem(Problem):
             snr = self.likelihood.snr(model)
             below_error = np.count_nonzero(snr**2 < model.error_variance * (snr @ snr))
             penalty += below_error * self._places * math.log(ECHO_GAIN)
+        if self.has_loose_echoes(model):
+            penalty += self._standing_wave_penalty(model)
         return penalty
 
     def minor_echoes(self, model: Model) -> int:
@@ -72,6 +76,20 @@ class SweepProblem(Problem):
         used = 2 * model.count + sum(sizes.get(group, 0) for group in self.optional_groups(model))
         used += ERROR_CHECKS * (model.error_variance > 0)
         return 2 * len(self.frames) * (array.channels - 1) - used
+
+    def has_loose_echoes(self, model: Model) -> bool:
+        """Whether the sources are paths of one waveform, to which a stop's error can give almost
+        any phase."""
+        if model.correlation == Correlation.NONE or model.count < 2 or self.waveforms > 1:
+            return False
+        return bool(self.prior.deviation.max(initial=0) > LOOSE_STOPS)
+
+    def _standing_wave_penalty(self, model: Model) -> float:
+        """Echoes let each stop's error fit its amplitude too, and pay for that precision."""
+        snr, units = self.likelihood.snr(model), kernels.unit_vectors(model.sources)
+        slope = snr @ ((units - units[snr.argmax()]) ** 2).sum(axis=1)
+        information = slope * np.array(self.snapshots) / model.dispersion
+        return float(np.log1p(information * self.prior.variance.mean()).sum() / 2)
 
     @property
     def _places(self) -> int:

@@ -12,7 +12,7 @@ from ..model.native import Correlation, Model
 from ..model.terms import MOVING_PHASES, UNKNOWN_PHASE
 from . import starts
 from .estimator import likeliest
-from .optima import SLACK, Optima
+from .optima import PROGRESS, SLACK, Optima
 from .status import FEW_STOPS, LEAST_CHECKS, Solution
 from .sweep_aliases import MOST_CHOICES, SweepAliases
 from .sweep_problem import SweepProblem
@@ -32,6 +32,7 @@ SAME_OPTIMUM = 0.05
 # The noise, as a share of the sources' power, at which the Fisher information still lets it vary.
 LEAST_NOISE = 1e-3
 
+LOOSE = "the stops' error bound is too wide to tell one transmitter's paths apart; lower it"
 ALIASED = (
     "evenly spaced stops more than half a wavelength apart have aliases that the data does not "
     "rule out; add stops, or use order: chosen"
@@ -52,10 +53,21 @@ class SweepSearch:
             return solution
         choices = self._choices(solution.model)
         if choices > 1 or self._has_few_checks(solution.model, choices):
-            if seeds := self._contenders(solution.model):
-                solution = likeliest(self._problem, self._sources, seeds) or solution
+            solution = self._against_contenders(solution)
             self._check(solution)
+        self._check_loose_stops(solution)
         self._free_noise(solution)
+        return solution
+
+    def _against_contenders(self, solution: Solution) -> Solution:
+        """Searches again from the contenders, and finds them anew if that changes the answer."""
+        problem = self._problem
+        for _ in range(MOST_ROUNDS):
+            if not (seeds := self._contenders(solution.model)):
+                break
+            solution = likeliest(problem, self._sources, seeds) or solution
+            if problem.cost(solution.model) > problem.cost(seeds[0]) - PROGRESS:
+                break
         return solution
 
     def _choices(self, model: Model) -> int:
@@ -83,6 +95,17 @@ class SweepSearch:
         if choices > 1 and self._likelihood.snr(model).min() < HIDING_SNR:
             solution.doubt(ALIASED)
 
+    def _check_loose_stops(self, solution: Solution) -> None:
+        """A loose stop's error can give one waveform any phase. Its paths then rest on the fixed
+        antennas and on the standing wave, and the search often misses them."""
+        problem, model = self._problem, solution.model
+        if not problem.has_loose_echoes(model):
+            return
+        # A path takes three real numbers, and a fixed antenna gives two.
+        unchecked = 3 * model.count >= 2 * np.count_nonzero(problem.slots < 0)
+        if unchecked or not problem.is_ideal(model):
+            solution.doubt(LOOSE)
+
     def _free_noise(self, solution: Solution) -> None:
         """With as many sources as channels the noise may be fitted as zero. The error bars must
         not take that for knowledge of the sources' total power."""
@@ -95,7 +118,7 @@ class SweepSearch:
             solution.source_variance = np.maximum(solution.source_variance, variance)
 
     def _contenders(self, first: Model) -> list[Model]:
-        """The optima that come near the best one, and it too; none if `first` stands alone."""
+        """The best optimum, and then those that come near it; none if `first` stands alone."""
         optima = Optima(self._problem, self._sources and first.count)
         optima.keep(first)
         for _ in range(MOST_ROUNDS):

@@ -22,6 +22,8 @@ SPARE = 2.0
 SPLIT = 0.3
 # A needless source fades slowly, and this many steps show which one it is.
 ROUGH_STEPS = 12
+# The peaks at which a missing echo is tried.
+ECHO_PEAKS = 4
 
 
 def begin(optima: Optima) -> None:
@@ -66,12 +68,32 @@ def begin_in_room(room: Optima, ideal: Optima) -> None:
         like = min(found, key=lambda each: each[0])[1]
         empty = likelihood.start(likelihood.at_prior(like), like.sources[:0])
         empty = likelihood.with_scale(empty, kernels.RANGES, _usual(problem, kernels.RANGES))
-        grown = _grown(room, empty)
-        _descend_in_room(room, likelihood.place(grown, problem.space.placing_order))
-        if not room.well_described():
-            _descend_in_room(room, like)
-        if kind == Correlation.NONE == room.best.correlation and not room.well_described():
-            _descend_in_room(room, room.best.with_correlation(Correlation.FULL))
+        grown = likelihood.place(_grown(room, empty), problem.space.placing_order)
+        _descend_in_room(room, grown)
+        others = [like]
+        if kind == Correlation.NONE:
+            others += [each.with_correlation(Correlation.FULL) for each in (grown, like)]
+        for model in others:
+            if not room.well_described():
+                _descend_in_room(room, model)
+    if room.found and not room.count and not room.well_described():
+        _add_echo(room)
+
+
+def _add_echo(room: Optima) -> None:
+    """Model error and the stops' errors take up a strong echo, so both start afresh with it."""
+    problem, best = room.problem, room.best
+    if best.correlation == Correlation.ECHOES or best.count >= problem.capacity:
+        return
+    likelihood = problem.likelihood
+    plain = likelihood.at_prior(best.with_error_variance(0).with_correlation(Correlation.FULL))
+    plain = likelihood.fit(likelihood.start(plain, best.sources), 3, 0.5, math.inf, Free.SOURCES)
+    for peak in likelihood.candidates(plain, ECHO_PEAKS, blurred=True)[0]:
+        start = likelihood.start(plain, np.vstack([plain.sources, peak]))
+        start = likelihood.fit(start, 3, 0.5, math.inf, Free.SOURCES)
+        _descend_in_room(room, likelihood.place(start, problem.space.placing_order))
+        if room.well_described():
+            return
 
 
 def _usual(problem: Problem, group: int) -> float:
