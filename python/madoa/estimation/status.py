@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.native import Correlation, Model, kernels
-from ..model.terms import PHASES
+from ..model.terms import MOVING_PHASES, PHASES
 from .optima import SMALL_MODEL_ERROR
 from .problem import Problem
 from .result import Status
@@ -90,7 +90,7 @@ class Solution:
                 # With so few numbers, it is often chance that the phases seem to be exact.
                 scales[PHASES] = terms.support[PHASES, 2]
             for group, (scale, expected) in enumerate(zip(model.scales, scales, strict=True)):
-                if expected and not scale:
+                if expected and not scale and group != MOVING_PHASES:
                     uncertain = likelihood.with_scale(uncertain, group, expected)
         if model.error_variance and len(problem.frames) > 1:
             repetition = likelihood.error_repetition(model)
