@@ -56,6 +56,10 @@ def test_loose_stops_leave_one_transmitters_paths_in_doubt():
     assert e.azimuth_deg == pytest.approx(trial.azimuth_deg, abs=0.2)
 
 
+def test_near_neighbours_keep_their_own_lines_of_sight():
+    assert misses_in("room", TWO_CHANNELS, [91, 147])[0].max() < 0.3
+
+
 def test_the_model_error_is_the_echoes_power():
     levels = [estimated(Trial(FIVE_CHANNELS, n, world="echoes")).model_error_db for n in range(3)]
     assert np.mean(levels) == pytest.approx(-20, abs=1.5)

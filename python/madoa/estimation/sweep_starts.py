@@ -1,6 +1,7 @@
 """First guesses for a sweep, whose eigenvalues cannot count the sources."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -78,6 +79,24 @@ def begin_in_room(room: Optima, ideal: Optima) -> None:
                 _descend_in_room(room, model)
     if room.found and not room.count and not room.well_described():
         _add_echo(room)
+    if room.found and room.best.scales[kernels.RANGES]:
+        room.jump(_uncrossed(problem, room.best.sources), likelihood.at_prior(room.best))
+
+
+def _uncrossed(problem: Problem, sources: np.ndarray) -> Iterator[np.ndarray]:
+    """The sources, with two neighbours whose ranges differ widely at their mean inverse range.
+
+    Two near sources fit almost as well as a nearer and a further one, each of which follows one
+    source along half of the rail and the other along the rest.
+    """
+    sources = sources[np.argsort(sources[:, 0])]
+    turns, _, bends = np.abs(np.diff(sources, axis=0)).T
+    # Their lines of sight can cross only if the ranges turn them by more than they are apart.
+    aperture = 2 * np.pi / problem.sector.beam
+    for k in np.flatnonzero(bends * aperture > turns):
+        level = sources.copy()
+        level[k : k + 2, 2] = sources[k : k + 2, 2].mean()
+        yield level
 
 
 def _add_echo(room: Optima) -> None:
