@@ -30,8 +30,8 @@ inline void cosine_and_sine(Real angle, Real& cosine, Real& sine)
     constexpr Real turn = 6.28125, rest = 1.935307179586476925e-3, per_turn = 0.15915494309189535;
     const Real turns = (angle * per_turn + rounder) - rounder;
     const Real x = ((angle - turns * turn) - turns * rest) / 2, y = x * x;
-    const Real c = taylor_series<single ? 6 : 11>(y, 1);
-    const Real s = x * taylor_series<single ? 6 : 10>(y, 2);
+    const Real c = taylor_series < single ? 6 : 11 > (y, 1);
+    const Real s = x * taylor_series < single ? 6 : 10 > (y, 2);
     cosine = c * c - s * s;
     sine = 2 * s * c;
 }
