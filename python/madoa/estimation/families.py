@@ -71,7 +71,7 @@ class Families:
             step = turns[family].pop(0)
             if family == "i":
                 room_began = self._begin_in_room not in turns["r"]
-                needless = checked and not coherent and room_began and self._room_leads()
+                needless = checked and not coherent and room_began and self._room_leads(room_search)
             else:
                 behind = step != self._begin_in_room and room.least > ideal.least + ROOM_MARGIN
                 needless = behind or (ideal.explained() and not problem.minor_echoes(ideal.best))
@@ -123,10 +123,21 @@ class Families:
         """The eigenvalues count a coherent pair as one source."""
         return not self._problem.is_sweep and self._count > self._problem.waveforms
 
-    def _room_leads(self) -> bool:
+    def _room_leads(self, room_search: LobeSearch) -> bool:
+        """Whether the ideal family is no longer worth searching."""
         room = self.room
-        # Among aliases, a room's terms also describe a wrong lobe of an ideal array.
-        return room.least < self.ideal.least and room.well_described() and not room.aliased()
+        if room.least >= self.ideal.least or not room.well_described():
+            return False
+        # Among aliases, a room's terms also describe a wrong lobe of an ideal array. But where the
+        # data holds few numbers, a longer search would only find echoes that mimic the room.
+        if (
+            not room.aliased(wholly=True)
+            or self._problem.few_checks
+            or room_search.subspace.settle()
+        ):
+            return True
+        self.ideal.to_beat = room.least
+        return False
 
     def _begin(self, count: int, empties: list[Model]) -> None:
         problem, ideal = self._problem, self.ideal

@@ -1,5 +1,6 @@
 """The search among the likelihood's lobes, for one family of models: ideal ones, or a room's."""
 
+import math
 from collections.abc import Callable
 from itertools import chain, islice
 
@@ -99,7 +100,7 @@ class LobeSearch:
         best = optima.best
         if not optima.well_described() or optima.significance.min() < CLEAR_LEAD:
             return False
-        if optima.aliased():
+        if optima.aliased(wholly=True):
             # Several sources can stand at their aliases together, far from any rival that was seen.
             return False
         ties = optima.near_ties(CLEAR_LEAD)
@@ -107,7 +108,8 @@ class LobeSearch:
 
     def _patience(self) -> int:
         """Among aliases a misfit is more often a wrong lobe than a flaw of the model."""
-        lost = self.optima.aliased() and not self.optima.well_described()
+        optima = self.optima
+        lost = optima.aliased() and not optima.well_described() and optima.to_beat == math.inf
         return PATIENCE * (10 if lost else 1)
 
     def _replace(self) -> None:

@@ -116,9 +116,9 @@ class Optima:
         ranges = 1 + 0.5 / self.problem.sector.beam * (model.scales[0] > 0)
         self.work += scans * self._scan_work * ranges
 
-    def aliased(self) -> bool:
-        """Whether the best model's sources may have aliases."""
-        return self.problem.space.aliased(self.best.sources)
+    def aliased(self, wholly: bool = False) -> bool:
+        """`SearchSpace.aliased` for the best model's sources."""
+        return self.problem.space.aliased(self.best.sources, wholly)
 
     def near_ties(self, nats: float) -> Iterator[Model]:
         """The optima with as many sources in other lobes that come this close to the best."""

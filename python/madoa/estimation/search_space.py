@@ -98,22 +98,30 @@ class SearchSpace:
         best = peaks[kept][np.argsort(-np.abs(waves[kept].mean(axis=1)))[:ALIASES_TRIED]]
         return np.column_stack([best, np.tile(source[2:], (len(best), 1))])
 
-    def aliased(self, sources: np.ndarray) -> bool:
-        """Whether any of these sources may have aliases in the sector."""
+    def aliased(self, sources: np.ndarray, wholly: bool = False) -> bool:
+        """Whether any of these sources may have aliases in the sector.
+
+        With `wholly`, only those count that the movable antennas' nominal positions share.
+        """
         probes, spacing = self._aliased_probes
         return len(probes) > 0 and any(
-            abs(azimuth - probe) < spacing for azimuth in sources[:, 0].tolist() for probe in probes
+            abs(azimuth - probe) < spacing and (height > ALIAS_HEIGHT or not wholly)
+            for azimuth in sources[:, 0].tolist()
+            for probe, height in probes
         )
 
     @cached_property
-    def _aliased_probes(self) -> tuple[list[float], float]:
-        """Azimuths across the sector at which there are aliases, and the step between two."""
+    def _aliased_probes(self) -> tuple[list[tuple[float, float]], float]:
+        """Azimuths across the sector at which there are aliases, each with the height of its
+        likeliest on the whole array; and the step between two."""
         if self.model.moving or not 2 <= len(self._calibrated) <= MAX_CHANNELS:
             return [], 0.0
-        probes = self.sector.probes()
-        return [probe[0] for probe in probes if len(self.aliases(probe))], probes[1, 0] - probes[
-            0, 0
-        ]
+        probes, found = self.sector.probes(), []
+        for probe in probes:
+            if len(aliases := self.aliases(probe)):
+                shift = np.diff(kernels.unit_vectors(np.vstack([probe, aliases[0]])), axis=0)[0]
+                found.append((probe[0], abs(np.exp(1j * self.positions @ shift).mean())))
+        return found, probes[1, 0] - probes[0, 0]
 
     def _side_lobes(
         self, positions: np.ndarray, source: np.ndarray, count: int
