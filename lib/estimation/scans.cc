@@ -60,8 +60,9 @@ Candidates Likelihood::candidates(const Model& model, Index without, Index count
             rest.power = ComplexMatrix(rest.power.diagonal().asDiagonal());
             f = factor(rest, n, b);
         }
+        // Without noise, rounding can leave even that indefinite. No place then gains anything.
         if (!std::isfinite(f.deviance))
-            throw std::domain_error("the model's covariance is not positive definite");
+            return {grid_->source(0), Vector::Zero(1)};
 
         std::vector<Form> forms;
         ComplexMatrix linear;

@@ -68,7 +68,6 @@ class Search:
         if (
             not self.problem.is_sweep
             and not self.optima.well_described()
-            and families.ideal.found
             and families.ideal.best.count > self.optima.best.count
         ):
             # The ideal family's extra source may be an echo that only a room's terms bring out.

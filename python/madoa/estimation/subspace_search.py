@@ -5,6 +5,7 @@ independent sources that MUSIC resolves; lobe_search.py goes on where that fails
 lib/estimation/subspace_fit.h has the method.
 """
 
+import math
 from collections.abc import Iterator
 
 from scipy.spatial.distance import pdist
@@ -12,7 +13,7 @@ from scipy.spatial.distance import pdist
 from ..model.native import Correlation, Model, kernels
 from ..model.terms import GAINS, PHASES
 from . import starts
-from .optima import CLEAR_LEAD, FULL_PRECISION, PRECISION, PROGRESS, Optima
+from .optima import ALLOWANCE, CLEAR_LEAD, FULL_PRECISION, PRECISION, PROGRESS, Optima
 from .problem import Problem
 
 # A combination whose estimated cost is this many nats above the best model's is no rival.
@@ -60,15 +61,15 @@ class SubspaceSearch:
     def settle(self) -> bool:
         """Descends from the best model's rivals. Returns whether it can have no others."""
         optima = self._optima
-        while optima.found and optima.best is not self._compared:
+        while optima.least < math.inf and optima.best is not self._compared:
             least = optima.least
             self._settled = self._try_rivals()
-            self._compared = optima.best if optima.least > least - PROGRESS else None
+            self._compared = None if optima.least < least - PROGRESS else optima.best
         return self._settled
 
     def _try_rivals(self) -> bool:
         problem, optima, best = self._problem, self._optima, self._optima.best
-        if not self._applies or not best.count:
+        if not self._applies or not best.count or optima.work > 2 * ALLOWANCE:
             return False
         excess = 0.0 if best.error_variance else max(optima.fit - 1, 0) * problem.freedom(best) / 2
         if excess > LARGEST_EXCESS or (best.error_variance and not optima.well_described()):
