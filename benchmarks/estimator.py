@@ -2,14 +2,34 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from gnuradio import madoa
-from gnuradio.madoa.study.cases import Case
+from gnuradio.madoa.study.cases import Case, edge_layout, layout_array
 from support import oracle
 from support.worlds import Room
 
 TURNS = 20
+
+
+def sized(antennas: int) -> Case:
+    """The stated case on more or fewer antennas, with a wavelength of length for each."""
+    array = layout_array(edge_layout(antennas, antennas), antennas // 2 + 1)
+    return Case(array, sources=min(4, antennas // 2), snapshots=max(100, 8 * antennas))
+
+
+def first_frame(case: Case) -> Callable[[np.ndarray], object]:
+    """`estimate` for this case, once it has made the tables that it keeps for each array."""
+    call = partial(
+        madoa.estimate,
+        array=case.array,
+        snapshots=case.snapshots,
+        sources=case.sources,
+        azimuth_deg=case.azimuth_deg,
+    )
+    call(frames_of(case, 1)[0])
+    return call
 
 
 def frames_of(case: Case, count: int, steady: bool = False) -> list[np.ndarray]:
@@ -39,9 +59,12 @@ def main(argv: list[str]) -> None:
     rooms = [Room("lab", [0, n]) for n in range(100)]
     lab_first, lab_array = [room.covariance() for room in rooms], rooms[0].array
     lab_steady, in_lab = [rooms[0].covariance() for _ in range(2000)], madoa.Tracker(lab_array)
+    few, long = sized(4), Case(layout_array(edge_layout(region=24)))
     runs = {
         "NumPy Algorithm 1": (lambda R: oracle.algorithm_1(R, nominal, range(7), 4), first, ""),
-        "estimate, ml": (lambda R: madoa.estimate(R, array, 100, 4, "ml", sector), first, "34"),
+        "estimate, ml": (first_frame(case), first, "34"),
+        "  4 antennas": (first_frame(few), frames_of(few, 500), "as ml"),
+        "  24 wavelengths": (first_frame(long), frames_of(long, 500), "ml / 2"),
         "  sources=None": (lambda R: madoa.estimate(R, array, 100, None, "ml", sector), first, ""),
         "estimate, ao": (lambda R: madoa.estimate(R, array, 100, 4, "ao", sector), first, "10"),
         "Tracker.update": (lambda R: counted.update(R, 100), steady, "270"),

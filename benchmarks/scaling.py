@@ -4,13 +4,7 @@ import numpy as np
 from gnuradio import madoa
 from gnuradio.madoa.study.cases import Case, edge_layout, layout_array
 
-from .estimator import frames_of, times_ms
-
-
-def sized(antennas: int) -> Case:
-    array = layout_array(edge_layout(antennas, antennas), antennas // 2 + 1)
-    return Case(array, sources=min(4, antennas // 2), snapshots=max(100, 8 * antennas))
-
+from .estimator import first_frame, frames_of, sized, times_ms
 
 CASES = {
     **{f"M = {m}": sized(m) for m in (4, 8, 12, 16, 32, 64, 128)},
@@ -23,10 +17,7 @@ CASES = {
 def costs_ms(case: Case) -> tuple[float, float]:
     """The mean time of a first frame, and of a tracked one once the scene is steady."""
     array, sector, t = case.array, case.azimuth_deg, case.snapshots
-    count = max(1200 // array.channels, 20)
-    first = times_ms(
-        lambda R: madoa.estimate(R, array, t, case.sources, "ml", sector), frames_of(case, count)
-    )
+    first = times_ms(first_frame(case), frames_of(case, max(2400 // array.channels, 20)))
     tracker = madoa.Tracker(array, case.sources, sector)
     tracked = times_ms(lambda R: tracker.update(R, t), frames_of(case, 400, steady=True))
     return float(np.mean(first)), float(np.mean(tracked[140:]))

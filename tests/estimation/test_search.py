@@ -133,3 +133,17 @@ def test_a_weak_source_outside_the_sector_leaves_a_right_answer_ok():
     e = madoa.estimate(R, line, 100, None, "ml", (80, 120))
     assert e.status == "ok"
     assert e.azimuth_deg == pytest.approx([100], abs=3 * e.azimuth_std_deg[0])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_covariances_without_noise_give_finite_answers():
+    """Their costs are so large that a fall of a nat is lost in rounding."""
+    rng = np.random.default_rng(0)
+    for _ in range(12):
+        array = array_of(np.cumsum(rng.uniform(0.3, 1.2, 5)), range(4))
+        actual = array.positions_m + np.pad(errors_for(array, rng), ((0, 0), (0, 1)))
+        waves = oracle.steering(actual, rng.uniform(20, 160, 3)) * 10 ** rng.uniform(0, 4, 3)
+        tracker = madoa.Tracker(array, None, (40, 140))
+        for _ in range(2):
+            e = tracker.update(waves @ waves.conj().T, 1e9)
+            assert np.isfinite([*e.azimuth_deg, *e.azimuth_std_deg, *e.position_std_m.flat]).all()

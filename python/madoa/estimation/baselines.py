@@ -8,7 +8,9 @@ from .music import Alternation, alternate, music
 from .problem import Problem
 from .report import Positions, report
 from .result import Estimate, Iteration
-from .status import FEWER, RIVAL, Solution, check_model, directions_differ
+from .rivals import FEWER, RIVAL, directions_differ
+from .solution import Solution
+from .status import check_model
 
 # The likelihood's own optimum nearby is another answer if it is this share of a beam away.
 OTHER_ANSWER = 0.25

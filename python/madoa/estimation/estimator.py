@@ -16,9 +16,11 @@ from .outside_sector import is_misled
 from .problem import Problem
 from .report import Positions, no_signal, report
 from .result import Estimate
+from .rivals import FEWER
 from .search import Search
 from .search_space import SearchSpace, search_space
-from .status import FEWER, OUTSIDE, Solution, assess
+from .solution import Solution
+from .status import OUTSIDE, assess
 
 METHODS = ("ml", "ao", "music", "music-calibrated")
 

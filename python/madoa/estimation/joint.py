@@ -16,8 +16,9 @@ from .frame import BadCovariance, Frame
 from .problem import Problem
 from .report import Positions, no_signal, report
 from .result import Estimate
+from .rivals import directions_differ
 from .search_space import SearchSpace
-from .status import Solution, directions_differ
+from .solution import Solution
 from .sweep_problem import SweepProblem
 from .sweep_search import SweepSearch
 

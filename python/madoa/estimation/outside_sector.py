@@ -6,7 +6,7 @@ from ..model.native import Correlation
 from .families import ROOM_ERROR, empty_room_model
 from .problem import Problem
 from .search import Search
-from .status import Solution
+from .solution import Solution
 from .subspace_search import music_start
 
 # An alias outside the sector fits about as well as its source. Chance seldom gives it this lead.

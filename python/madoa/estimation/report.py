@@ -10,7 +10,8 @@ from ..model.native import Correlation, Model, kernels
 from ..model.response import ArrayModel
 from .problem import Problem
 from .result import LEAST_MODEL_ERROR_DB, Estimate, Iteration, Status
-from .status import Solution, caveat
+from .solution import Solution
+from .status import caveat
 from .turning import TURNING, Source, merge_turning
 
 # A range is reported once its inverse is this many standard deviations from zero.

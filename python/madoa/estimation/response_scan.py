@@ -21,8 +21,10 @@ from .phase_drift import drifting_path, lasting_std, log_evidence
 from .problem import Problem
 from .report import RANGE_SIGMAS, Positions, no_signal, report
 from .result import Estimate, Status
+from .rivals import RIVAL
 from .search_space import SearchSpace
-from .status import LARGEST_MODEL_ERROR, RIVAL, Solution
+from .solution import Solution
+from .status import LARGEST_MODEL_ERROR
 
 LEAST_STOPS, MOST_STOPS = 4, 2000
 # Ranges are searched down to this share of the scan's length.

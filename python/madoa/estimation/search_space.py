@@ -71,7 +71,7 @@ class SearchSpace:
         if len(self.positions) > MAX_CHANNELS:
             return lobes
         centred = self.positions - self.positions.mean(axis=0)
-        for lobe in self._side_lobes(self.positions, self.sector.middle(), MOST_LOBES + 1)[1]:
+        for lobe in self.side_lobes(self.positions, self.sector.middle(), MOST_LOBES + 1)[1]:
             phases = centred @ lobe
             height = abs(np.exp(1j * phases).mean())
             if np.ptp(phases) > np.pi and (not lobes or height > LOBE_HEIGHT):
@@ -91,7 +91,7 @@ class SearchSpace:
         They are the few that the other antennas tell apart least, the likeliest first.
         """
         fixed = self._calibrated
-        peaks, shifts = self._side_lobes(self.positions[fixed], source, ALIASES_SEEN)
+        peaks, shifts = self.side_lobes(self.positions[fixed], source, ALIASES_SEEN)
         waves = np.exp(1j * shifts @ self.positions.T)
         alike = np.abs(waves[:, fixed].mean(axis=1)) > ALIAS_HEIGHT
         kept = alike & (np.linalg.norm(shifts, axis=1) > self.sector.beam / 2)
@@ -123,7 +123,7 @@ class SearchSpace:
                 found.append((probe[0], abs(np.exp(1j * self.positions @ shift).mean())))
         return found, probes[1, 0] - probes[0, 0]
 
-    def _side_lobes(
+    def side_lobes(
         self, positions: np.ndarray, source: np.ndarray, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """The beam pattern's highest peaks around a direction, and their shifts of its vector."""

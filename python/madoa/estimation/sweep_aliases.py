@@ -43,7 +43,7 @@ class SweepAliases:
         """The source, and then its aliases."""
         if self._are_close:
             return source[None]
-        peaks, shifts = self._space._side_lobes(self._sampled, source, MOST_PEAKS)
+        peaks, shifts = self._space.side_lobes(self._sampled, source, MOST_PEAKS)
         found = np.column_stack([peaks, np.full(len(peaks), source[2])])
         found = found[np.linalg.norm(shifts, axis=1) > self._space.sector.beam / 2]
         return np.vstack([source, found[np.abs(self.likeness(source, found)) > ALIAS_HEIGHT]])

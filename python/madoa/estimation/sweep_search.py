@@ -13,7 +13,8 @@ from ..model.terms import MOVING_PHASES, UNKNOWN_PHASE
 from . import starts
 from .estimator import likeliest
 from .optima import PROGRESS, SLACK, Optima
-from .status import FEW_STOPS, LEAST_CHECKS, Solution
+from .solution import Solution
+from .status import FEW_STOPS, LEAST_CHECKS
 from .sweep_aliases import MOST_CHOICES, SweepAliases
 from .sweep_problem import SweepProblem
 from .sweep_starts import turned

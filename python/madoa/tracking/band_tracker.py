@@ -9,7 +9,8 @@ from ..estimation.problem import Problem
 from ..estimation.report import Positions, no_signal, report
 from ..estimation.result import Estimate
 from ..estimation.search_space import SearchSpace
-from ..estimation.status import Solution, check_model
+from ..estimation.solution import Solution
+from ..estimation.status import check_model
 from . import source_tracking
 from .change_detection import Innovation
 from .position_memory import PositionMemory

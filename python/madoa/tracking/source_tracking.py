@@ -9,7 +9,8 @@ from ..estimation.estimator import likeliest
 from ..estimation.optima import SMALL_MODEL_ERROR
 from ..estimation.problem import Problem
 from ..estimation.search import Search
-from ..estimation.status import Solution, check_model
+from ..estimation.solution import Solution
+from ..estimation.status import check_model
 from ..model.native import Model, kernels
 
 # Sources that are followed are searched for afresh after 1, 2, 4 ... fits, then every this many.

@@ -12,7 +12,7 @@ import numpy as np
 from ..estimation.frame import Frame
 from ..estimation.optima import SMALL_MODEL_ERROR
 from ..estimation.problem import Problem
-from ..estimation.status import Solution
+from ..estimation.solution import Solution
 from ..model.native import Free, kernels
 from .position_posterior import DETECTED, WORST_CASE, Evidence
 from .source_tracking import SourceFit
