@@ -52,7 +52,7 @@ def test_one_descent_is_usually_all(name):
 def test_a_room_takes_few_descents():
     rooms = [Room("lab", [16, n]) for n in range(10)]
     found = [searched(room.covariance(), room.array, 1000, None, None).found for room in rooms]
-    assert np.median([len(each) for each in found]) <= 8
+    assert np.median([len(each) for each in found]) <= 11
 
 
 @pytest.mark.parametrize("name", ARRAYS)
@@ -147,3 +147,13 @@ def test_covariances_without_noise_give_finite_answers():
         for _ in range(2):
             e = tracker.update(waves @ waves.conj().T, 1e9)
             assert np.isfinite([*e.azimuth_deg, *e.azimuth_std_deg, *e.position_std_m.flat]).all()
+
+
+@pytest.mark.parametrize(
+    ("world", "draw"), [("hall", 197), ("hall", 1034), ("room", 137), ("dipoles", 192)]
+)
+def test_a_lobe_of_range_that_all_sources_miss_together_is_left(world, draw):
+    """In these draws the cheapest combination is such a lobe, and leaves little model error."""
+    room = Room(world, [2026, draw])
+    e = madoa.estimate(room.covariance(), room.array, 1000)
+    assert e.azimuth_deg == pytest.approx(room.azimuth_deg, abs=0.2)

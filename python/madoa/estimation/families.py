@@ -13,9 +13,9 @@ import numpy as np
 from ..model.native import Correlation, Model
 from . import starts, sweep_starts
 from .lobe_search import LobeSearch
-from .optima import Optima
+from .optima import PROGRESS, Optima
 from .problem import Problem
-from .subspace_search import music_start
+from .subspace_search import SubspaceSearch, music_start
 from .term_selection import room_model
 
 # If a room's terms start out this many nats behind, the misfit is not of their kind.
@@ -37,6 +37,8 @@ class Families:
         self._problem, self._likelihood = problem, problem.likelihood
         self.ideal, self.room = Optima(problem, count), Optima(problem, count)
         self._count = count or problem.waveforms
+        # A room's first answer is kept apart while it is in doubt, lest it mislead the search.
+        self._quick = Optima(problem, count)
 
     def run(self, seeds: Iterable[Model]) -> None:
         problem, ideal, room = self._problem, self.ideal, self.room
@@ -47,7 +49,7 @@ class Families:
         if problem.is_sweep:
             sweep_starts.begin(ideal)
             self._count = ideal.best.count
-        elif not ideal.explained() and self._room_wins(ideal_search, room_search):
+        elif not ideal.explained() and self._room_wins(ideal_search):
             return
         steps = [self._begin_again, ideal_search.climb, ideal_search.shift, ideal_search.restart]
         if ideal.explained():
@@ -77,25 +79,32 @@ class Families:
                 needless = behind or (ideal.explained() and not problem.minor_echoes(ideal.best))
             if not needless:
                 step()
+        before = room.least
+        room.absorb(self._quick)
+        if room.least < min(before - PROGRESS, ideal.least):
+            room_search.climb()
+            room_search.shift()
 
-    def _room_wins(self, ideal_search: LobeSearch, room_search: LobeSearch) -> bool:
+    def _room_wins(self, ideal_search: LobeSearch) -> bool:
         """Makes the first descents. Returns whether a room's model is then the answer."""
-        problem, ideal, room, count = self._problem, self.ideal, self.room, self._count
-        empty = self._ideal_models(count)[0]
+        problem, ideal, count = self._problem, self.ideal, self._count
+        empty, settled = self._ideal_models(count)[0], False
         ideal_search.subspace.begin(empty, count)
         if ideal_search.subspace.settle():
             return False
         if not ideal.found and self._lobes_are_checked() and not self._may_be_coherent():
             # No ideal waves lie in the signal subspace.
-            room.count = count
-            room_search.subspace.begin(
-                empty_room_model(problem, empty), count, ROOM_ERROR, ROOM_TRIES
-            )
+            self._quick.count, search = count, SubspaceSearch(self._quick)
+            search.begin(empty_room_model(problem, empty), count, ROOM_ERROR, ROOM_TRIES)
+            if settled := search.settle():
+                self.room.count = count
+                self.room.absorb(self._quick)
+                self._quick = Optima(problem, count)
         # An ideal pair that is not resolved also passes for a room, but leaves the powers equal.
-        settled = room_search.subspace.settle() and problem.frame.unequal_powers
-        ideal.to_beat = room.least if settled else math.inf
+        settled &= problem.frame.unequal_powers
+        ideal.to_beat = self.room.least if settled else math.inf
         self._begin(count, [empty])
-        return settled and room.least < ideal.least
+        return settled and self.room.least < ideal.least
 
     def _with_count(self, seed: Model) -> Model:
         """An earlier answer, less the sources that have gone, or with those that have come."""

@@ -22,6 +22,8 @@ RIVAL_COST = 20.0
 LARGEST_EXCESS = 25.0
 # With more rivals than this, moves of single sources find the best one sooner.
 MOST_RIVALS = 12
+# A lobe that all sources have missed together seldom leaves less model error than this (-20 dB).
+LARGEST_ERROR = 0.01
 # Two optima within this many nats nearly tie.
 NEAR_TIE = 6.0
 
@@ -89,14 +91,22 @@ class SubspaceSearch:
         ]
         if any(optima.descend(s, place=False) for s in self._starts(best, rivals[:MOST_RIVALS])):
             return False
-        # Where two answers nearly tie, often neither is right: MUSIC has not resolved a pair.
-        if any(optima.near_ties(NEAR_TIE)):
+        if not (complete and own and len(rivals) <= MOST_RIVALS and self._is_resolved(error)):
             return False
-        # Model error blurs its peaks, so that it resolves only sources that are a beam apart.
-        if error and best.count > 1 and pdist(sources[:, :2]).min() < problem.sector.beam:
+        # The terms and the movable antennas bend to a lobe of range that all sources have missed.
+        if error and optima.jump(starts.range_shifts(problem, best, False)):
             return False
-        checked = best.count <= problem.waveforms and problem.has_spare_calibrated(best.count - 1)
-        return complete and checked and own is not None and len(rivals) <= MOST_RIVALS
+        # Where two answers nearly tie, often neither is right.
+        return not any(optima.near_ties(NEAR_TIE))
+
+    def _is_resolved(self, error: float) -> bool:
+        """Whether MUSIC can be trusted to have a peak for every source that is really there."""
+        problem, best = self._problem, self._optima.best
+        if best.count > problem.waveforms or best.count >= problem.calibrated:
+            return False
+        # Model error blurs the peaks, so that only sources a beam apart are resolved.
+        apart = not error or pdist(best.sources[:, :2]).min(initial=math.inf) > problem.sector.beam
+        return apart and error <= LARGEST_ERROR
 
     def _combinations(
         self, like: Model, count: int, error: float
