@@ -79,7 +79,8 @@ def test_the_spectrum_peaks_at_the_sources():
 
 
 def test_settings_change_while_it_runs():
-    scene = madoa.Scene(madoa.paper_scene().array, [60, 100], position_error_m=0)
+    sources = [madoa.Source(60, snr_db=5), madoa.Source(100, snr_db=15)]
+    scene = madoa.Scene(madoa.paper_scene().array, sources, position_error_m=0)
     chain = Chain(scene.array, 2, snapshots=100).from_matrices(matrices(scene, 20), repeat=True)
 
     def comes(condition):
@@ -88,8 +89,9 @@ def test_settings_change_while_it_runs():
     with running(chain.graph):
         comes(lambda doa: len(doa["azimuth_deg"]) == 2)
         chain.block.set_sources(1)
-        chain.block.set_sector((90, 120))
         comes(lambda doa: list(doa["azimuth_deg"].round()) == [100])
+        chain.block.set_sector((200, 340))
+        comes(lambda doa: list(doa["azimuth_deg"].round()) == [260])
         with pytest.raises(ValueError, match="K < M"):
             chain.block.set_sources(12)
         chain.block.set_method("music")
