@@ -11,6 +11,8 @@ from support import oracle
 from support.worlds import Room
 
 TURNS = 20
+# One first frame in some hundreds takes the long search, so their mean needs this many.
+MANY = 5000
 
 
 def sized(antennas: int) -> Case:
@@ -62,9 +64,9 @@ def main(argv: list[str]) -> None:
     few, long = sized(4), Case(layout_array(edge_layout(region=24)))
     runs = {
         "NumPy Algorithm 1": (lambda R: oracle.algorithm_1(R, nominal, range(7), 4), first, ""),
-        "estimate, ml": (first_frame(case), first, "34"),
-        "  4 antennas": (first_frame(few), frames_of(few, 500), "as ml"),
-        "  24 wavelengths": (first_frame(long), frames_of(long, 500), "ml / 2"),
+        "estimate, ml": (first_frame(case), frames_of(case, MANY), "34"),
+        "  4 antennas": (first_frame(few), frames_of(few, MANY), "as ml"),
+        "  24 wavelengths": (first_frame(long), frames_of(long, MANY), "ml / 2"),
         "  sources=None": (lambda R: madoa.estimate(R, array, 100, None, "ml", sector), first, ""),
         "estimate, ao": (lambda R: madoa.estimate(R, array, 100, 4, "ao", sector), first, "10"),
         "Tracker.update": (lambda R: counted.update(R, 100), steady, "270"),

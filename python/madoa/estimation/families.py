@@ -20,6 +20,8 @@ from .term_selection import room_model
 
 # If a room's terms start out this many nats behind, the misfit is not of their kind.
 ROOM_MARGIN = 30.0
+# Where the subspace leaves no other lobe, a misfit of this many deviations is left to the terms.
+SETTLED_SIGMAS = 6.0
 # A side lobe this high passes for the main lobe and a little model error.
 ALIKE_LOBES = 0.97
 # Before a room's terms are fitted, its responses are taken to be off by this variance (-13 dB).
@@ -52,7 +54,9 @@ class Families:
         elif not ideal.explained() and self._room_wins(ideal_search):
             return
         steps = [self._begin_again, ideal_search.climb, ideal_search.shift, ideal_search.restart]
-        if ideal.explained():
+        if ideal.explained() or (
+            ideal.explained(SETTLED_SIGMAS) and ideal_search.subspace.settle()
+        ):
             for step in steps[1:]:
                 step()
             if not problem.minor_echoes(ideal.best):

@@ -11,13 +11,19 @@ from .subspace_search import music_start
 
 # An alias outside the sector fits about as well as its source. Chance seldom gives it this lead.
 LEAD = 10.0
+# A plain model that leaves less than this is mimicking nothing.
+CHANCE_DISPERSION = 1.5
 
 
 def is_misled(problem: Problem, solution: Solution, asked: int | None) -> bool:
     """Whether sources from all around fit far better, and disagree with the strongest `asked`."""
     best = solution.model
-    plain = problem.is_ideal(best) and best.correlation == Correlation.NONE and best.dispersion == 1
-    if plain or problem.is_sweep or not (space := problem.space.all_around):
+    plain = problem.is_ideal(best) and best.correlation == Correlation.NONE
+    if (
+        (plain and best.dispersion < CHANCE_DISPERSION)
+        or problem.is_sweep
+        or not (space := problem.space.all_around)
+    ):
         return False
     wide, sector = Problem(problem.frames, space, problem.prior), problem.sector
     count = min(problem.waveforms, problem.capacity)

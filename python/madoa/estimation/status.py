@@ -30,7 +30,7 @@ LEAST_CHECKS = 10
 ALIASED = "the fit is too poor to choose among the array's aliases; calibrate a close pair"
 FEW_STOPS = "there are too few stops to check the answer; add more"
 MIRROR = "the array cannot tell this direction from its mirror image; narrow the sector"
-FEW_SNAPSHOTS = "there are no more snapshots than sources"
+FEW_SNAPSHOTS = "there are too few snapshots for so many sources"
 FEW_CALIBRATED = "fewer than two calibrated antennas carry a signal"
 UNEXPLAINED = (
     "the model leaves too much unexplained: look for strong echoes, swapped cables, uncalibrated "
@@ -75,7 +75,9 @@ def check_model(problem: Problem, solution: Solution, counted: bool = False) -> 
     model, array = solution.model, problem.space.model
     if problem.sector.reflected(model.sources) is not None:
         solution.doubt(MIRROR)
-    if sum(problem.snapshots) <= model.waveforms and not problem.is_scan:
+    # Free correlations can fit the few snapshots themselves, from almost any directions.
+    fewest = model.waveforms * (2 if model.correlation == Correlation.FULL else 1)
+    if sum(problem.snapshots) <= fewest and not problem.is_scan:
         solution.doubt(FEW_SNAPSHOTS)
     if problem.calibrated < (1 if array.moving else 2):
         solution.doubt(FEW_CALIBRATED)

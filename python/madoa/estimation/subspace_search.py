@@ -19,7 +19,7 @@ from .problem import Problem
 # A combination whose estimated cost is this many nats above the best model's is no rival.
 RIVAL_COST = 20.0
 # The most by which that model's misfit may exceed its mean, in nats. A rival need not share it.
-LARGEST_EXCESS = 25.0
+LARGEST_EXCESS = 40.0
 # With more rivals than this, moves of single sources find the best one sooner.
 MOST_RIVALS = 12
 # A lobe that all sources have missed together seldom leaves less model error than this (-20 dB).
