@@ -19,6 +19,8 @@ public:
 
 private:
     Vector phases_;
+    Index points_;
+    /// For each range: the rows of `waves`, in runs of directions that stand side by side.
     std::vector<Eigen::MatrixXf> waves_;
 };
 
