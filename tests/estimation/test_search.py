@@ -92,11 +92,22 @@ def test_the_quick_search_finds_the_scene_before_any_fit():
 )
 def test_sources_that_music_does_not_resolve_are_found(array, azimuths, snapshots):
     rng = np.random.default_rng(0)
-    for _ in range(25):
+    for _ in range(50):
         R = frame_of(array, errors_for(array, rng), azimuths, rng, snapshots)
         e = madoa.estimate(R, array, snapshots, 4, "ml", SECTOR)
         assert not wrong_and_ok(e, azimuths)
         assert e.status != "ok" or e.azimuth_deg == pytest.approx(azimuths, abs=0.5)
+
+
+def test_two_sources_at_each_others_aliases_do_not_pass_for_model_error():
+    """The calibrated antennas see one wave for the two, so they no longer check the others."""
+    array, azimuths = array_of(np.linspace(0, 12, 12), range(9)), [47.85, 77.19, 116.63, 134.26]
+    errors = np.pad([[0.17, 0.14], [-0.09, 0.19], [0.24, -0.18]], ((9, 0), (0, 0)))
+    frames = (frame_of(array, errors, azimuths, np.random.default_rng(n), 1000) for n in range(20))
+    estimates = (madoa.estimate(R, array, 1000, 4, "ml", SECTOR) for R in frames)
+    trusted = [e.azimuth_deg for e in estimates if e.status == "ok"]
+    assert len(trusted) >= 10
+    assert np.abs(np.subtract(trusted, azimuths)).max() < 0.5
 
 
 def test_five_snapshots_seldom_give_a_wrong_lobe_as_ok():

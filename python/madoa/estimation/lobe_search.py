@@ -51,7 +51,9 @@ class LobeSearch:
             # Spare calibrated antennas judge each source alone, so what each loses adds up.
             checked = problem.has_spare_calibrated(optima.best.count) and optima.explained()
             several = islice(starts.alias_swaps(problem, optima.best, 2), MOST_SWAPS)
-            if not moved and ((checked and self.clear()) or not optima.jump(several)):
+            if not moved and (
+                (checked and self.clear()) or not optima.jump(several, self._unbent())
+            ):
                 break
             self._replace()
         while self._shift_pair():
@@ -105,6 +107,14 @@ class LobeSearch:
             return False
         ties = optima.near_ties(CLEAR_LEAD)
         return all(model.dispersion >= CLEAR_MISFIT * best.dispersion for model in ties)
+
+    def _unbent(self) -> Model:
+        """The best model, less free levels and correlations that only make up for a wrong alias."""
+        best = self.optima.best
+        if not best.unequal_levels or self._problem.frame.unequal_powers:
+            return best
+        plain = best.with_unequal_levels(False).with_correlation(Correlation.NONE)
+        return self._problem.likelihood.at_prior(plain)
 
     def _patience(self) -> int:
         """Among aliases a misfit is more often a wrong lobe than a flaw of the model."""

@@ -13,6 +13,8 @@ from ..model.sector import Range, Sector
 # A side lobe this high is tried in every search, however well the first answer fits.
 ALIAS_HEIGHT = 0.9
 ALIASES_SEEN, ALIASES_TRIED = 32, 3
+# The calibrated antennas do not tell a side lobe this high from the main lobe at all.
+GRATING_HEIGHT = 0.999
 # Side lobes lower than this, other than the highest, seldom hold a local optimum.
 LOBE_HEIGHT, MOST_LOBES = 0.6, 4
 
@@ -107,20 +109,31 @@ class SearchSpace:
         return len(probes) > 0 and any(
             abs(azimuth - probe) < spacing and (height > ALIAS_HEIGHT or not wholly)
             for azimuth in sources[:, 0].tolist()
-            for probe, height in probes
+            for probe, height, _ in probes
         )
 
+    def grating_correlation(self, sources: np.ndarray) -> float:
+        """The largest between two of these sources' waves on the calibrated antennas.
+
+        It is 0 unless those antennas have grating lobes.
+        """
+        if all(height < GRATING_HEIGHT for _, _, height in self._aliased_probes[0]):
+            return 0.0
+        waves = kernels.waves(self.positions[self._calibrated], sources)
+        return float(np.abs(np.triu(waves.conj().T @ waves, 1)).max()) / len(waves)
+
     @cached_property
-    def _aliased_probes(self) -> tuple[list[tuple[float, float]], float]:
+    def _aliased_probes(self) -> tuple[list[tuple[float, float, float]], float]:
         """Azimuths across the sector at which there are aliases, each with the height of its
-        likeliest on the whole array; and the step between two."""
+        likeliest on the whole array and on the calibrated antennas; and the step between two."""
         if self.model.moving or not 2 <= len(self._calibrated) <= MAX_CHANNELS:
             return [], 0.0
         probes, found = self.sector.probes(), []
         for probe in probes:
             if len(aliases := self.aliases(probe)):
                 shift = np.diff(kernels.unit_vectors(np.vstack([probe, aliases[0]])), axis=0)[0]
-                found.append((probe[0], abs(np.exp(1j * self.positions @ shift).mean())))
+                wave = np.exp(1j * self.positions @ shift)
+                found.append((probe[0], abs(wave.mean()), abs(wave[self._calibrated].mean())))
         return found, probes[1, 0] - probes[0, 0]
 
     def side_lobes(

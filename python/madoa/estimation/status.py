@@ -2,12 +2,13 @@
 
 import math
 
-from ..model.native import Correlation
+from ..model.native import Correlation, Model
 from ..model.terms import PHASES
 from .optima import SMALL_MODEL_ERROR
 from .problem import Problem
 from .rivals import weigh_rivals
 from .search import Search
+from .search_space import ALIAS_HEIGHT
 from .solution import Solution
 from .swapped_cables import swapped_channels
 
@@ -104,12 +105,20 @@ def check_model(problem: Problem, solution: Solution, counted: bool = False) -> 
         stated = array.scale_priors[PHASES].least
         if model.scales[PHASES] > 2 * stated + math.radians(LARGEST_PHASE_DEG):
             solution.doubt(UNCALIBRATED)
-    unchecked = not problem.is_sweep and not problem.has_spare_calibrated(model.count)
-    if unchecked and error > ALIAS_MODEL_ERROR and problem.space.aliased(model.sources):
+    if not problem.is_sweep and error > ALIAS_MODEL_ERROR and _aliases_unchecked(problem, model):
         solution.doubt(ALIASED)
     flawed = error or not problem.is_ideal(model)
     if flawed and problem.sector.at_limit(model.sources[:, 0]).any():
         solution.doubt(OUTSIDE)
+
+
+def _aliases_unchecked(problem: Problem, model: Model) -> bool:
+    """Whether the sources have aliases that the calibrated antennas alone cannot sort out."""
+    space, sources = problem.space, model.sources
+    return space.aliased(sources) and (
+        not problem.has_spare_calibrated(model.count)
+        or space.grating_correlation(sources) > ALIAS_HEIGHT
+    )
 
 
 def caveat(problem: Problem) -> str:

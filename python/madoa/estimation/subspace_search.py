@@ -26,6 +26,8 @@ MOST_RIVALS = 12
 LARGEST_ERROR = 0.01
 # Two optima within this many nats nearly tie.
 NEAR_TIE = 6.0
+# Among grating lobes, MUSIC may have peaks at the aliases of two waves this alike, and not at them.
+MERGING_CORRELATION = 0.5
 
 
 def music_start(problem: Problem, empty: Model, count: int, error: float = 0.0) -> Model:
@@ -103,6 +105,8 @@ class SubspaceSearch:
         """Whether MUSIC can be trusted to have a peak for every source that is really there."""
         problem, best = self._problem, self._optima.best
         if best.count > problem.waveforms or best.count >= problem.calibrated:
+            return False
+        if problem.space.grating_correlation(best.sources) > MERGING_CORRELATION:
             return False
         # Model error blurs the peaks, so that only sources a beam apart are resolved.
         apart = not error or pdist(best.sources[:, :2]).min(initial=math.inf) > problem.sector.beam
