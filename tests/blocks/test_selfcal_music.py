@@ -1,10 +1,12 @@
 import csv
+import time
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, madoa
 from gnuradio.madoa.model.array import unit_vectors
+from gnuradio.madoa.tracking.frame_result import FrameResult
 from support.messaging import Tap, post
 from support.streams import feed, radio_tags, running, tag, until
 
@@ -143,6 +145,22 @@ def test_falling_behind_is_counted_and_never_spans_a_gap(when_behind, count):
     )
     assert not any(m["sample_offset"] < 1e5 < m["sample_offset"] + m["snapshots"] for m in found)
     assert found[-1]["azimuth_deg"] == pytest.approx(azimuths(scene), abs=0.3)
+
+
+def test_slow_spectra_count_towards_falling_behind(monkeypatch):
+    """The estimates alone would keep up with these ten frames a second."""
+    monkeypatch.setattr(FrameResult, "spectrum_db", lambda _, points: time.sleep(0.1) or 0)
+    scene = madoa.paper_scene(4)
+    chain = Chain(scene.array, 4, when_behind="merge", spectrum_points=16)
+    samples = scene.samples(20_000)
+    source = blocks.vector_source_c(samples.T.ravel(), False, 12, radio_tags(0, 0, rate_hz=1e3))
+    throttle, split = blocks.throttle(8 * 12, 2e4), blocks.vector_to_streams(8, 12)
+    throttle.set_max_noutput_items(100)
+    chain.from_streams(split).graph.connect(source, throttle, split)
+    chain.graph.connect(chain.block, blocks.null_sink(4 * 16))
+    with running(chain.graph):
+        until(lambda: len(chain.doa) + sum(chain.block.counts.values()) == 200)
+    assert chain.block.counts["merged_frames"] > 150
 
 
 def test_a_recorded_move_is_obeyed_at_its_sample():

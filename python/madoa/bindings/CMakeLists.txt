@@ -10,7 +10,7 @@ madoa_add_binding(_kernels SOURCES kernels.cc LIBRARIES madoa_generator madoa_he
 madoa_add_binding(_spectral SOURCES spectral.cc LIBRARIES madoa_spectral madoa_health)
 madoa_add_binding(_blocks SOURCES blocks.cc LIBRARIES gnuradio-madoa)
 target_include_directories(_blocks PRIVATE ${PROJECT_SOURCE_DIR}/lib)
-madoa_add_binding(_messages SOURCES messages.cc LIBRARIES gnuradio::gnuradio-pmt)
+madoa_add_binding(_messages SOURCES messages.cc LIBRARIES gnuradio::gnuradio-runtime)
 
 madoa_add_binding(_estimator SOURCES estimator.cc LIBRARIES madoa_estimator)
 target_compile_definitions(_estimator PRIVATE MADOA_MODULE=_estimator)

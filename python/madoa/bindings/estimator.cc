@@ -28,6 +28,35 @@ bool has_avx2()
 #endif
 }
 
+// For what each frame passes: pybind11's own conversion takes longer than the work on the matrix.
+using ComplexArray = py::array_t<Complex>;
+
+ComplexMatrix matrix_of(const ComplexArray& array)
+{
+    const auto entries = array.unchecked<2>();
+    return ComplexMatrix::NullaryExpr(entries.shape(0), entries.shape(1),
+                                      [&](Index i, Index j) { return entries(i, j); });
+}
+
+// A method whose first argument is such a matrix.
+template <typename Class, typename... Others, typename Method>
+auto on_matrix(Method method)
+{
+    return [method](Class& self, const ComplexArray& matrix, Others... others) {
+        return (self.*method)(matrix_of(matrix), others...);
+    };
+}
+
+Likelihood make_likelihood(const std::vector<ComplexArray>& covariances,
+                           const std::vector<double>& snapshots, double tolerance,
+                           std::shared_ptr<Response> response, std::shared_ptr<Prior> prior,
+                           std::shared_ptr<Grid> grid)
+{
+    std::vector<ComplexMatrix> matrices(covariances.size());
+    std::transform(covariances.begin(), covariances.end(), matrices.begin(), matrix_of);
+    return {matrices, snapshots, tolerance, response, prior, grid};
+}
+
 Prior make_prior(Index axes, Vector centre, Vector variance, Matrix information, Vector score,
                  Vector mean, Vector deviation)
 {
@@ -196,12 +225,12 @@ PYBIND11_MODULE(MADOA_MODULE, module)
         .def_property_readonly("complete", &SubspaceFit::complete);
     py::class_<Spectrum>(module, "Spectrum", local)
         .def(py::init<Matrix, Vector, Matrix, std::vector<float>>(), unlocked)
-        .def("level_db", &Spectrum::level_db);
+        .def("level_db", on_matrix<Spectrum, Index>(&Spectrum::level_db));
     module.def("phase_offsets", phase_offsets);
     module.def("mean_square_error", mean_square_error);
 
     py::class_<Covariance>(module, "Covariance", local)
-        .def(py::init<ComplexMatrix>())
+        .def(py::init([](const ComplexArray& given) { return Covariance(matrix_of(given)); }))
         .def_readonly("size", &Covariance::size)
         .def_readonly("skew", &Covariance::skew)
         .def_readonly("weakest", &Covariance::weakest)
@@ -225,9 +254,9 @@ PYBIND11_MODULE(MADOA_MODULE, module)
         .def(py::init<ComplexMatrix, double>())
         .def_property_readonly("snapshots", &MeanCovariance::snapshots)
         .def("mean", &MeanCovariance::mean)
-        .def("add", &MeanCovariance::add)
+        .def("add", on_matrix<MeanCovariance, double>(&MeanCovariance::add))
         .def("set_reference", &MeanCovariance::set_reference)
-        .def("distance", &MeanCovariance::distance);
+        .def("distance", on_matrix<MeanCovariance, double, double>(&MeanCovariance::distance));
 
     module.def("gaussian", [](const Matrix& precision, const Vector& score) {
         if (precision.rows() != score.size() || precision.cols() != score.size())
@@ -245,8 +274,7 @@ PYBIND11_MODULE(MADOA_MODULE, module)
         .value("SOURCES", Free::sources)
         .value("ALL", Free::all);
     py::class_<Likelihood>(module, "Likelihood", local)
-        .def(py::init<std::vector<ComplexMatrix>, std::vector<double>, double,
-                      std::shared_ptr<Response>, std::shared_ptr<Prior>, std::shared_ptr<Grid>>())
+        .def(py::init(&make_likelihood))
         .def("empty", &Likelihood::empty, "correlation"_a = Correlation::none,
              "unequal_levels"_a = false)
         .def("at_prior", &Likelihood::at_prior)
@@ -279,7 +307,7 @@ PYBIND11_MODULE(MADOA_MODULE, module)
         .def("error_repetition", &Likelihood::error_repetition)
         .def("snr", &Likelihood::snr)
         .def("source_table",
-             [](const Likelihood& self, const Model& model, const Matrix& variances,
+             [](const Likelihood& self, const Model& model, py::EigenDRef<const Matrix> variances,
                 double wavenumber, double range_sigmas) {
                  return source_table(model.sources, variances, self.snr(model), wavenumber,
                                      range_sigmas);

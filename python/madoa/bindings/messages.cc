@@ -1,10 +1,12 @@
 // gnuradio.madoa._messages: Python dictionaries to and from PMT ones. Through pmt's own bindings,
 // with several calls for each field, a message costs more than the estimate that it carries.
+#include <gnuradio/basic_block.h>
 #include <pmt/pmt.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 namespace py = pybind11;
 
@@ -170,6 +172,13 @@ py::object fields_ahead(pmt::pmt_t message, pmt::pmt_t other, const py::function
     return fields;
 }
 
+// Each with its port. Sent in one run, they wake a receiver's thread only once.
+void publish(gr::basic_block& block, const std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>>& messages)
+{
+    for (const auto& [port, message] : messages)
+        block.message_port_pub(port, message);
+}
+
 } // namespace
 
 PYBIND11_MODULE(_messages, module)
@@ -178,4 +187,5 @@ PYBIND11_MODULE(_messages, module)
     module.def("extended", &extended);
     module.def("fields_of", &fields_of);
     module.def("fields_ahead", &fields_ahead);
+    module.def("publish", &publish);
 }

@@ -69,6 +69,10 @@ class FrameQueue:
     def count(self, kind: str, frames: int) -> None:
         self.counts = self.counts | {kind: self.counts[kind] + frames}
 
+    def allow_for_output(self, seconds: float) -> None:
+        """Each frame of the last batch took this much longer, after `take` had ended."""
+        self._sizer.output_s = seconds
+
     def take(
         self, items: np.ndarray, room: int
     ) -> Iterator[tuple[np.ndarray, Frame, list[gr.tag_t], int]]:
@@ -101,7 +105,7 @@ class FrameQueue:
             yield matrix, frame, reader.changes(first + done), queued
             now_s = time.monotonic()
             self._sizer.add_cost(now_s - began_s)
-            began_s = now_s
+            began_s, end_s = now_s, end_s - self._sizer.output_s
 
     def _is_outdated(self, frame: Frame) -> bool:
         """Decided as a frame begins, so that it is estimated in all of its bands or in none."""

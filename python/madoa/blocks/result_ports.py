@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from operator import attrgetter
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .. import _messages
 from ..tracking.frame_result import APE_KEYS, DOA_KEYS, FrameResult
 from .messages import extended, to_pmt
 from .ports import output_port
@@ -17,8 +18,9 @@ from .ports import output_port
 _POSITIONS = attrgetter(*APE_KEYS)
 # No display draws faster.
 _VIEW_PERIOD_S = 0.1
-# Waking a receiver's thread costs as much as a tracked frame. So while frames are waiting, their
-# messages are gathered for this long and sent together.
+# Waking a receiver's thread costs as much as a tracked frame, and encoding between two estimates
+# pushes the tracker's code out of the cache. So while frames are waiting, their results are
+# gathered for this long, and then encoded and sent together.
 _GATHER_S = 0.01
 
 
@@ -32,9 +34,9 @@ class ResultPorts:
     def __init__(self, block: gr.basic_block) -> None:
         self.callbacks: list[Callable[[FrameResult], None]] = []
         self._ports = {name: output_port(block, name) for name in ("doa", "ape", "view")}
-        self._publish, self._subscribers = block.message_port_pub, block.message_subscribers
+        self._block, self._subscribers = block.to_basic_block(), block.message_subscribers
         self._connected: set[str] = set()
-        self._pending: list[tuple[Any, Any]] = []
+        self._pending: list[FrameResult] = []
         self._flush_s = -math.inf
         self._viewed_s: dict[int | None, float] = {}
         # The fields that seldom change are encoded once, as the tails of many messages.
@@ -50,8 +52,19 @@ class ResultPorts:
     def send(self, result: FrameResult) -> None:
         for callback in self.callbacks:
             callback(result)
-        if not self._connected:
-            return
+        if self._connected:
+            self._pending.append(result)
+            if time.monotonic() >= self._flush_s:
+                self.flush()
+
+    def flush(self) -> None:
+        """Call it whenever no further frame is waiting."""
+        results, self._pending = self._pending, []
+        _messages.publish(self._block, [each for r in results for each in self._encoded(r)])
+        self._flush_s = time.monotonic() + _GATHER_S
+
+    def _encoded(self, result: FrameResult) -> Iterator[tuple[Any, Any]]:
+        """Its messages, each with its port."""
         ports, steady = self._ports, result.steady_fields()
         progress: dict[str, Any] = {"moving": result.moving, **result.counts}
         if (key := (result.array, steady, progress)) != self._tails_key:
@@ -63,23 +76,13 @@ class ResultPorts:
             fields = result.changing_fields(*DOA_KEYS)
             if result.pose:
                 fields |= result.pose_fields()
-            self._pending.append((ports["doa"], extended(self._doa_tail, fields)))
+            yield ports["doa"], extended(self._doa_tail, fields)
         if "ape" in self._connected and not result.moving:
-            message = extended(self._with_positions(result), result.changing_fields())
-            self._pending.append((ports["ape"], message))
+            yield ports["ape"], extended(self._with_positions(result), result.changing_fields())
         if "view" in self._connected and self._is_view_due(result):
             fields = result.changing_fields(*DOA_KEYS) | result.pose_fields()
             fields |= progress | result.view_fields()
-            self._pending.append((ports["view"], extended(self._with_positions(result), fields)))
-        if time.monotonic() >= self._flush_s:
-            self.flush()
-
-    def flush(self) -> None:
-        """Call it whenever no further frame is waiting."""
-        for port, message in self._pending:
-            self._publish(port, message)
-        self._pending.clear()
-        self._flush_s = time.monotonic() + _GATHER_S
+            yield ports["view"], extended(self._with_positions(result), fields)
 
     def _with_positions(self, result: FrameResult) -> Any:
         """The tail of ``ape``. A tracker changes the position errors only now and then."""

@@ -164,7 +164,7 @@ class selfcal_music(gr.basic_block):
         # A motion message must be handled before any frame that arrived after it.
         if not self.empty_p(self._motion):
             return 0
-        arrived_s, made = time.monotonic(), 0
+        arrived_s, results = time.monotonic(), []
         room = len(outputs[0] if self._points else inputs[0])
         for R, frame, changes, queued_samples in self._queue.take(inputs[0], room):
             for tag in changes:
@@ -179,18 +179,24 @@ class selfcal_music(gr.basic_block):
                 self._moves.advance(frame, frequency_hz, arrived_s, queued_samples)
                 if (result := self._estimate(R, frame, arrived_s)) is None:
                     continue
-                if self._points:
-                    outputs[0][made] = result.spectrum_db(self._points)
-                    made += 1
             except ValueError as error:
                 self._skip(frame, str(error))
                 continue
             if self._is_skipping:
                 self._send_status(frame, "running")
             self._results.send(result)
+            results.append(result)
         self._results.flush()
         self.consume(0, self._queue.consumed)
-        return made
+        return self._write_spectra(results, outputs[0]) if self._points and results else 0
+
+    def _write_spectra(self, results: list[FrameResult], output: np.ndarray) -> int:
+        """Made in one run, they share their table of waves while it is in the cache."""
+        began_s = time.monotonic()
+        for n, result in enumerate(results):
+            output[n] = result.spectrum_db(self._points)
+        self._queue.allow_for_output((time.monotonic() - began_s) / len(results))
+        return len(results)
 
     def _change(self, **changes: Any) -> None:
         settings = replace(self._settings, **changes)

@@ -29,6 +29,7 @@ class Frame:
     Attributes:
         live: the channels that carry a signal. Fewer than two leave nothing to estimate.
         dead: the others.
+        matrix: the live channels' covariance, positive definite, with a mean power of 1.
         clips: whether `madoa.covariance` saw the samples clip.
     """
 
@@ -39,6 +40,7 @@ class Frame:
     ) -> None:
         self._given = covariance
         self._covariance = _inspected(covariance, channels)
+        self.matrix: np.ndarray = self._covariance.matrix
         self.snapshots = checks.real("snapshots", snapshots, 1)
         # madoa.covariance says so where it finds fewer independent snapshots than samples.
         if independent := getattr(covariance, "snapshots", None):
@@ -56,11 +58,6 @@ class Frame:
         self.dead: tuple[int, ...] = ()
         if len(self.live) < channels:
             self.dead = tuple(m for m in range(channels) if m not in self.live)
-
-    @property
-    def matrix(self) -> np.ndarray:
-        """The live channels' covariance, positive definite, with a mean power of 1."""
-        return self._covariance.matrix
 
     @property
     def power(self) -> float:
@@ -86,6 +83,7 @@ class Frame:
         self.live = tuple(compress(self.live, kept))
         if self.live:
             self._covariance = kernels.Covariance(self.matrix[np.ix_(kept, kept)])
+            self.matrix = self._covariance.matrix
 
     def _uncorrelated_channels(self) -> np.ndarray | None:
         """Channels that hear only their own noise, while the typical one shares its signal."""
@@ -200,14 +198,14 @@ def _inspected(given: ArrayLike, channels: int) -> kernels.Covariance:
     if matrix.shape != (channels, channels):
         raise BadCovariance(_wrong_shape(matrix.shape, channels))
     covariance = kernels.Covariance(matrix)
-    if covariance.size == math.inf:
+    if (size := covariance.size) == math.inf:
         raise BadCovariance("R holds NaN or Inf; leave out the samples that are not finite")
     if covariance.skew > 1e-4:
         raise BadCovariance(
             "R is not Hermitian, so it is no covariance; if it holds samples, pass "
             "madoa.covariance(samples) instead"
         )
-    if covariance.size and (covariance.strongest < 0.999 or covariance.weakest < -1e-6):
+    if size and (covariance.strongest < 0.999 or covariance.weakest < -1e-6):
         raise BadCovariance(
             "R's diagonal is negative or too small for a covariance; it must hold each channel's "
             "power"

@@ -194,12 +194,8 @@ class _Snapshot(Frame):
     """The scan as a frame. `snapshots` is the share of its stops that are independent."""
 
     def __init__(self, values: np.ndarray, share: float) -> None:
-        self.values, self.snapshots = values, share
+        self.matrix, self.snapshots = values[:, None], share
         self.live, self.dead = tuple(range(len(values))), ()
-
-    @property
-    def matrix(self) -> np.ndarray:
-        return self.values[:, None]
 
     @property
     def strongly_correlated(self) -> bool:

@@ -16,9 +16,14 @@ _REMEMBERED_COSTS = 7
 
 
 class BatchSizer:
-    """Learns what an estimate usually costs, and sizes the groups of frames to suit."""
+    """Learns what an estimate usually costs, and sizes the groups of frames to suit.
+
+    Attributes:
+        output_s: what each estimate costs once more at the end of its batch.
+    """
 
     def __init__(self) -> None:
+        self.output_s = 0.0
         self._costs_s = deque([0.0] * _REMEMBERED_COSTS, maxlen=_REMEMBERED_COSTS)
 
     def add_cost(self, seconds: float) -> None:
@@ -30,7 +35,7 @@ class BatchSizer:
 
         When behind, they must all fit in `left_s` and in `room` estimates.
         """
-        cost_s = max(median(self._costs_s), 1e-6)
+        cost_s = max(median(self._costs_s) + self.output_s, 1e-6)
         if cost_s < _FULL_LOAD * period_s and frames * cost_s < _LONGEST_CATCH_UP_S:
             return 1
         return math.ceil(frames / max(min(math.floor(left_s / cost_s), room), 1))
