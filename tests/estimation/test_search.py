@@ -50,9 +50,10 @@ def test_one_descent_is_usually_all(name):
 
 
 def test_a_room_takes_few_descents():
-    rooms = [Room("lab", [16, n]) for n in range(10)]
+    rooms = [Room("lab", [16, n]) for n in range(40)]
     found = [searched(room.covariance(), room.array, 1000, None, None).found for room in rooms]
     assert np.median([len(each) for each in found]) <= 11
+    assert np.mean([len(each) for each in found]) < 11
 
 
 @pytest.mark.parametrize("name", ARRAYS)

@@ -1,6 +1,7 @@
 """What stays the same from frame to frame: the array, the sector, and the array's side lobes."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -105,22 +106,25 @@ class SearchSpace:
 
         With `wholly`, only those count that the movable antennas' nominal positions share.
         """
-        probes, spacing = self._aliased_probes
-        return len(probes) > 0 and any(
-            abs(azimuth - probe) < spacing and (height > ALIAS_HEIGHT or not wholly)
-            for azimuth in sources[:, 0].tolist()
-            for probe, height, _ in probes
-        )
+        return any(whole > ALIAS_HEIGHT or not wholly for whole, _ in self._heights(sources))
 
     def grating_correlation(self, sources: np.ndarray) -> float:
         """The largest between two of these sources' waves on the calibrated antennas.
 
-        It is 0 unless those antennas have grating lobes.
+        It is 0 unless those antennas have a grating lobe for one of the sources.
         """
-        if all(height < GRATING_HEIGHT for _, _, height in self._aliased_probes[0]):
+        if all(calibrated < GRATING_HEIGHT for _, calibrated in self._heights(sources)):
             return 0.0
         waves = kernels.waves(self.positions[self._calibrated], sources)
         return float(np.abs(np.triu(waves.conj().T @ waves, 1)).max()) / len(waves)
+
+    def _heights(self, sources: np.ndarray) -> Iterator[tuple[float, float]]:
+        """Those of `_aliased_probes` that lie beside any of these sources."""
+        probes, spacing = self._aliased_probes
+        azimuths = sources[:, 0].tolist() if probes else []
+        for probe, whole, calibrated in probes:
+            if any(abs(azimuth - probe) < spacing for azimuth in azimuths):
+                yield whole, calibrated
 
     @cached_property
     def _aliased_probes(self) -> tuple[list[tuple[float, float, float]], float]:
