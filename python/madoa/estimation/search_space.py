@@ -37,6 +37,7 @@ class SearchSpace:
         if model.moving:
             self.positions = model.wavenumber * (model.positions_m - model.origin_m)
         self._calibrated = np.flatnonzero(model.slots[0] < 0)
+        self._probe_heights: dict[int, tuple[float, float] | None] = {}
 
     @cached_property
     def grid(self) -> kernels.Grid:
@@ -108,37 +109,37 @@ class SearchSpace:
         """
         return any(whole > ALIAS_HEIGHT or not wholly for whole, _ in self._heights(sources))
 
-    def grating_correlation(self, sources: np.ndarray) -> float:
-        """The largest between two of these sources' waves on the calibrated antennas.
-
-        It is 0 unless those antennas have a grating lobe for one of the sources.
-        """
-        if all(calibrated < GRATING_HEIGHT for _, calibrated in self._heights(sources)):
-            return 0.0
+    def alike_among_grating_lobes(self, sources: np.ndarray, correlation: float) -> bool:
+        """Whether two waves exceed this correlation on the calibrated antennas, and those antennas
+        have a grating lobe for either."""
         waves = kernels.waves(self.positions[self._calibrated], sources)
-        return float(np.abs(np.triu(waves.conj().T @ waves, 1)).max()) / len(waves)
+        alike = (np.abs(waves.conj().T @ waves) > correlation * len(waves)).sum(axis=0) > 1
+        return any(calibrated > GRATING_HEIGHT for _, calibrated in self._heights(sources[alike]))
 
     def _heights(self, sources: np.ndarray) -> Iterator[tuple[float, float]]:
-        """Those of `_aliased_probes` that lie beside any of these sources."""
-        probes, spacing = self._aliased_probes
-        azimuths = sources[:, 0].tolist() if probes else []
-        for probe, whole, calibrated in probes:
-            if any(abs(azimuth - probe) < spacing for azimuth in azimuths):
-                yield whole, calibrated
+        """For each probe beside these sources that has aliases, the likeliest one's height on the
+        whole array and on the calibrated antennas."""
+        if self.model.moving or not 2 <= len(self._calibrated) <= MAX_CHANNELS:
+            return
+        probes = self._probes
+        beside = np.abs(sources[:, :1] - probes[:, 0]) < probes[1, 0] - probes[0, 0]
+        for n in beside.nonzero()[1].tolist():
+            if n not in self._probe_heights:
+                self._probe_heights[n] = self._alias_heights(probes[n])
+            if heights := self._probe_heights[n]:
+                yield heights
 
     @cached_property
-    def _aliased_probes(self) -> tuple[list[tuple[float, float, float]], float]:
-        """Azimuths across the sector at which there are aliases, each with the height of its
-        likeliest on the whole array and on the calibrated antennas; and the step between two."""
-        if self.model.moving or not 2 <= len(self._calibrated) <= MAX_CHANNELS:
-            return [], 0.0
-        probes, found = self.sector.probes(), []
-        for probe in probes:
-            if len(aliases := self.aliases(probe)):
-                shift = np.diff(kernels.unit_vectors(np.vstack([probe, aliases[0]])), axis=0)[0]
-                wave = np.exp(1j * self.positions @ shift)
-                found.append((probe[0], abs(wave.mean()), abs(wave[self._calibrated].mean())))
-        return found, probes[1, 0] - probes[0, 0]
+    def _probes(self) -> np.ndarray:
+        """Sources at even steps across the sector."""
+        return self.sector.probes()
+
+    def _alias_heights(self, source: np.ndarray) -> tuple[float, float] | None:
+        if not len(aliases := self.aliases(source)):
+            return None
+        shift = np.diff(kernels.unit_vectors(np.vstack([source, aliases[0]])), axis=0)[0]
+        wave = np.exp(1j * self.positions @ shift)
+        return abs(wave.mean()), abs(wave[self._calibrated].mean())
 
     def side_lobes(
         self, positions: np.ndarray, source: np.ndarray, count: int

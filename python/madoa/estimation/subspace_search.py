@@ -106,7 +106,7 @@ class SubspaceSearch:
         problem, best = self._problem, self._optima.best
         if best.count > problem.waveforms or best.count >= problem.calibrated:
             return False
-        if problem.space.grating_correlation(best.sources) > MERGING_CORRELATION:
+        if problem.space.alike_among_grating_lobes(best.sources, MERGING_CORRELATION):
             return False
         # Model error blurs the peaks, so that only sources a beam apart are resolved.
         apart = not error or pdist(best.sources[:, :2]).min(initial=math.inf) > problem.sector.beam
