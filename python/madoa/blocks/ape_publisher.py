@@ -86,7 +86,7 @@ class ape_publisher(gr.basic_block):
         """``state``, ``reason`` and ``antenna``, as last sent on the ``status`` port."""
         return dict(vars(self._state))
 
-    def idle_frames(self, epoch: int) -> int:
+    def _idle_frames(self, epoch: int) -> int:
         """The frames in a row with no move under way or asked for; none if `epoch` is over."""
         with self._lock:
             return self._policy.idle_frames if epoch == self._policy.epoch else 0

@@ -82,7 +82,7 @@ class LoopLog(gr.basic_block):
 
     def _rests(self, epoch: int, frames: int) -> bool:
         """Either this block or the publisher may be far behind the other."""
-        return min(self._epochs[epoch][0], self._publisher.idle_frames(epoch)) >= frames
+        return min(self._epochs[epoch][0], self._publisher._idle_frames(epoch)) >= frames
 
     def _on_message(self, first: Any) -> None:
         with self._lock:
