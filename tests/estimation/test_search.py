@@ -100,6 +100,15 @@ def test_sources_that_music_does_not_resolve_are_found(array, azimuths, snapshot
         assert e.status != "ok" or e.azimuth_deg == pytest.approx(azimuths, abs=0.5)
 
 
+def test_what_an_unresolved_pair_leaves_is_not_taken_for_a_weak_source():
+    array, rng, azimuths = array_of(), np.random.default_rng(0), [61.7, 64.3, 65.8, 88.4]
+    for _ in range(20):
+        R = frame_of(array, errors_for(array, rng), azimuths, rng)
+        e = madoa.estimate(R, array, 100, 4, "ml", SECTOR)
+        assert e.status == "ok"
+        assert e.azimuth_deg == pytest.approx(azimuths, abs=1.5)
+
+
 def test_two_sources_at_each_others_aliases_do_not_pass_for_model_error():
     """The calibrated antennas see one wave for the two, so they no longer check the others."""
     array, azimuths = array_of(np.linspace(0, 12, 12), range(9)), [47.85, 77.19, 116.63, 134.26]

@@ -26,6 +26,8 @@ MOST_RIVALS = 12
 LARGEST_ERROR = 0.01
 # Two optima within this many nats nearly tie.
 NEAR_TIE = 6.0
+# A source with this share of the strongest's significance may be what an unresolved pair leaves.
+REMAINDER_SHARE = 0.1
 # Among grating lobes, MUSIC may have peaks at the aliases of two waves this alike, and not at them.
 MERGING_CORRELATION = 0.5
 
@@ -97,6 +99,9 @@ class SubspaceSearch:
             return False
         # The terms and the movable antennas bend to a lobe of range that all sources have missed.
         if error and optima.jump(starts.range_shifts(problem, best, False)):
+            return False
+        weak = optima.significance.min() < REMAINDER_SHARE * optima.significance.max()
+        if weak and optima.jump(starts.splits(problem, optima.strongest())):
             return False
         # Where two answers nearly tie, often neither is right.
         return not any(optima.near_ties(NEAR_TIE))
