@@ -100,13 +100,18 @@ def test_sources_that_music_does_not_resolve_are_found(array, azimuths, snapshot
         assert e.status != "ok" or e.azimuth_deg == pytest.approx(azimuths, abs=0.5)
 
 
-def test_what_an_unresolved_pair_leaves_is_not_taken_for_a_weak_source():
-    array, rng, azimuths = array_of(), np.random.default_rng(0), [61.7, 64.3, 65.8, 88.4]
-    for _ in range(20):
-        R = frame_of(array, errors_for(array, rng), azimuths, rng)
-        e = madoa.estimate(R, array, 100, 4, "ml", SECTOR)
-        assert e.status == "ok"
-        assert e.azimuth_deg == pytest.approx(azimuths, abs=1.5)
+@pytest.mark.parametrize(
+    ("name", "azimuths", "snapshots", "snr_db"),
+    [("stated", [61.7, 64.3, 65.8, 88.4], 100, 10), ("24 wavelengths", [98.7, 99.5, 120.7], 30, 3)],
+)
+def test_half_of_an_unresolved_pair_is_not_left_in_the_next_lobe(name, azimuths, snapshots, snr_db):
+    array, rng, trusted = ARRAYS[name][0], np.random.default_rng(0), []
+    for _ in range(60):
+        R = frame_of(array, errors_for(array, rng), azimuths, rng, snapshots, snr_db)
+        e = madoa.estimate(R, array, snapshots, len(azimuths), "ml", SECTOR)
+        trusted += [e.azimuth_deg] * (e.status == "ok")
+    assert len(trusted) >= 20
+    assert np.abs(np.subtract(trusted, azimuths)).max() < 1.5
 
 
 def test_two_sources_at_each_others_aliases_do_not_pass_for_model_error():

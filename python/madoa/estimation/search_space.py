@@ -109,17 +109,21 @@ class SearchSpace:
         """
         return any(whole > ALIAS_HEIGHT or not wholly for whole, _ in self._heights(sources))
 
-    def alike_among_grating_lobes(self, sources: np.ndarray, correlation: float) -> bool:
-        """Whether two waves exceed this correlation on the calibrated antennas, and those antennas
-        have a grating lobe for either."""
+    def likeness(self, sources: np.ndarray) -> np.ndarray:
+        """Each wave's highest correlation with another, on the calibrated antennas."""
         waves = kernels.waves(self.positions[self._calibrated], sources)
-        alike = (np.abs(waves.conj().T @ waves) > correlation * len(waves)).sum(axis=0) > 1
-        return any(calibrated > GRATING_HEIGHT for _, calibrated in self._heights(sources[alike]))
+        products = np.abs(waves.conj().T @ waves)
+        products.flat[:: len(sources) + 1] = 0
+        return products.max(axis=0) / len(waves)
+
+    def has_grating_lobe(self, sources: np.ndarray) -> bool:
+        """Whether the calibrated antennas have one for any of these sources."""
+        return any(calibrated > GRATING_HEIGHT for _, calibrated in self._heights(sources))
 
     def _heights(self, sources: np.ndarray) -> Iterator[tuple[float, float]]:
         """For each probe beside these sources that has aliases, the likeliest one's height on the
         whole array and on the calibrated antennas."""
-        if self.model.moving or not 2 <= len(self._calibrated) <= MAX_CHANNELS:
+        if not len(sources) or self.model.moving or not 2 <= len(self._calibrated) <= MAX_CHANNELS:
             return
         probes = self._probes
         beside = np.abs(sources[:, :1] - probes[:, 0]) < probes[1, 0] - probes[0, 0]

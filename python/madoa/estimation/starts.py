@@ -4,7 +4,7 @@ Sources are rows of azimuth, elevation and inverse range.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import combinations, permutations, product
 
@@ -45,9 +45,13 @@ def completed(
 
 
 def replacements(
-    problem: Problem, model: Model, significance: np.ndarray, described: bool
+    problem: Problem,
+    model: Model,
+    significance: np.ndarray,
+    described: bool,
+    among: Iterable[int] | None = None,
 ) -> Iterator[np.ndarray]:
-    """The sources with one moved to another peak, the most promising first.
+    """The sources with one, of all or `among` some, moved to another peak; the likeliest first.
 
     If the model has `described` the data, peaks that are far worse than the source are passed over.
     """
@@ -58,7 +62,8 @@ def replacements(
         errors = model.error_variance * problem.frame.snapshots * problem.mean_snr(model)
         largest_loss = LARGEST_LOSS * (1 + errors)
     moves = []
-    for k, (own, source) in enumerate(zip(significance.tolist(), current.tolist(), strict=True)):
+    for k in among or range(model.count):
+        own, source = float(significance[k]), current[k].tolist()
         peaks, gains = likelihood.candidates(model, 4, k)
         least = max(share * own - 5, own - largest_loss)
         moves += [

@@ -8,6 +8,7 @@ lib/estimation/subspace_fit.h has the method.
 import math
 from collections.abc import Iterator
 
+import numpy as np
 from scipy.spatial.distance import pdist
 
 from ..model.native import Correlation, Model, kernels
@@ -28,8 +29,10 @@ LARGEST_ERROR = 0.01
 NEAR_TIE = 6.0
 # A source with this share of the strongest's significance may be what an unresolved pair leaves.
 REMAINDER_SHARE = 0.1
-# Among grating lobes, MUSIC may have peaks at the aliases of two waves this alike, and not at them.
-MERGING_CORRELATION = 0.5
+# Of two waves this alike on the calibrated antennas, MUSIC may show one in its next lobe alone.
+MERGING_LIKENESS = 0.7
+# Among grating lobes, it may show only the aliases of two that are this alike.
+GRATING_LIKENESS = 0.5
 
 
 def music_start(problem: Problem, empty: Model, count: int, error: float = 0.0) -> Model:
@@ -97,21 +100,30 @@ class SubspaceSearch:
             return False
         if not (complete and own and len(rivals) <= MOST_RIVALS and self._is_resolved(error)):
             return False
-        # The terms and the movable antennas bend to a lobe of range that all sources have missed.
-        if error and optima.jump(starts.range_shifts(problem, best, False)):
+        likeness = problem.space.likeness(sources)
+        if problem.space.has_grating_lobe(sources[likeness > GRATING_LIKENESS]):
             return False
-        weak = optima.significance.min() < REMAINDER_SHARE * optima.significance.max()
-        if weak and optima.jump(starts.splits(problem, optima.strongest())):
+        if optima.jump(self._unranked(error, likeness)):
             return False
         # Where two answers nearly tie, often neither is right.
         return not any(optima.near_ties(NEAR_TIE))
+
+    def _unranked(self, error: float, likeness: np.ndarray) -> Iterator[np.ndarray]:
+        """The best model's rivals for which MUSIC may have had no peaks."""
+        problem, optima, best = self._problem, self._optima, self._optima.best
+        significance = optima.significance
+        if error:
+            # The terms and the movable antennas bend to a lobe of range that all sources missed.
+            yield from starts.range_shifts(problem, best, False)
+        elif alike := np.flatnonzero(likeness > MERGING_LIKENESS).tolist():
+            yield from starts.replacements(problem, best, significance, True, alike)
+        if significance.min() < REMAINDER_SHARE * significance.max():
+            yield from starts.splits(problem, optima.strongest())
 
     def _is_resolved(self, error: float) -> bool:
         """Whether MUSIC can be trusted to have a peak for every source that is really there."""
         problem, best = self._problem, self._optima.best
         if best.count > problem.waveforms or best.count >= problem.calibrated:
-            return False
-        if problem.space.alike_among_grating_lobes(best.sources, MERGING_CORRELATION):
             return False
         # Model error blurs the peaks, so that only sources a beam apart are resolved.
         apart = not error or pdist(best.sources[:, :2]).min(initial=math.inf) > problem.sector.beam
