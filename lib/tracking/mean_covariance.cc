@@ -11,8 +11,8 @@ namespace gr::madoa::estimator
 
 namespace
 {
-// What the running sum keeps of itself from frame to frame: a memory of 8 frames.
-constexpr double retention = 7.0 / 8;
+// What the running sums keep of themselves from frame to frame: memories of 3 and 8 frames.
+constexpr double retentions[] = {2.0 / 3, 7.0 / 8};
 // The greatest of a dozen or more Gaussian values reaches this much further into the tail than one.
 constexpr double many_channels = 0.7;
 
@@ -55,8 +55,7 @@ void MeanCovariance::set_reference(Index rank, const Vector& levels)
     noise_ = eigen.values.head(size - rank) / noise;
     signal_ = eigen.values.tail(rank) / noise;
     reference_snapshots_ = snapshots_;
-    running_.setZero(size - rank, size);
-    weights_ = variance_ = 0;
+    sums_.fill({ComplexMatrix::Zero(size - rank, size)});
 }
 
 // In the reference's eigenvectors, a frame has no correlation between noise and signal, and the
@@ -81,11 +80,16 @@ double MeanCovariance::distance(const ComplexMatrix& frame, double snapshots, do
         (r.diagonal().tail(rank).real().array() / signal_.array()).maxCoeff() / noise, 1.0);
     const double reference = growth / reference_snapshots_;
     const double share = fresh / snapshots;
-    running_ = retention * running_ + share * difference;
-    weights_ = retention * weights_ + share;
-    variance_ = retention * retention * variance_ + share / snapshots;
-    return std::max(size_of(difference, 1 / snapshots + reference),
-                    size_of(running_, variance_ + weights_ * weights_ * reference));
+    double largest = size_of(difference, 1 / snapshots + reference);
+    for (size_t n = 0; n < sums_.size(); ++n) {
+        auto& [sum, weights, variance] = sums_[n];
+        const double kept = retentions[n];
+        sum = kept * sum + share * difference;
+        weights = kept * weights + share;
+        variance = kept * kept * variance + share / snapshots;
+        largest = std::max(largest, size_of(sum, variance + weights * weights * reference));
+    }
+    return largest;
 }
 
 // One displaced antenna puts its whole difference along its own channel, where it shows far sooner.

@@ -4,6 +4,8 @@
 
 #include "model/algebra.h"
 
+#include <array>
+
 namespace gr::madoa::estimator
 {
 
@@ -20,11 +22,16 @@ public:
     /// channel's level is divided out.
     void set_reference(Index rank, const Vector& levels);
     /// How far a frame's signal subspace and noise differ from the reference's, in standard
-    /// deviations: the greater of its own distance and that of a running sum of frames. The
+    /// deviations: the greatest of its own distance and those of running sums of frames. The
     /// sources' powers may change freely. `fresh` of its snapshots are in no earlier frame.
     double distance(const ComplexMatrix& frame, double snapshots, double fresh);
 
 private:
+    struct RunningSum {
+        ComplexMatrix difference;
+        double weights = 0, variance = 0;
+    };
+
     double size_of(const ComplexMatrix& difference, double variance) const;
 
     ComplexMatrix sum_;
@@ -34,8 +41,7 @@ private:
     ComplexMatrix channels_; ///< each channel's unit vector in the noise subspace, one a row
     Vector noise_, signal_;  ///< the reference's eigenvalues, over the mean of the noise's
     double reference_snapshots_ = 0;
-    ComplexMatrix running_;
-    double weights_ = 0, variance_ = 0;
+    std::array<RunningSum, 2> sums_;
 };
 
 } // namespace gr::madoa::estimator

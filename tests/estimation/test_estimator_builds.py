@@ -232,6 +232,22 @@ def test_the_mean_covariance_tells_a_turn_from_a_change_of_power(kernels):
     assert mean.distance(frame([61, 110], 3), SNAPSHOTS, SNAPSHOTS) > 6
 
 
+def test_a_small_lasting_turn_builds_up_within_three_frames(kernels):
+    def exact(azimuth):
+        waves = oracle.steering(np.arange(6)[:, None] / 2, [azimuth, 110])
+        return 9 * waves @ waves.conj().T + np.eye(6)
+
+    mean = kernels.MeanCovariance(exact(60), 1e6)
+    mean.set_reference(2, np.ones(6))
+    for _ in range(40):
+        mean.distance(exact(60), 100, 100)
+    first, _, third = (mean.distance(exact(60.5), 100, 100) for _ in range(3))
+    # A memory of 3 frames then holds 2.5 times one frame's chi-square; one of 8 only 1.6 times.
+    alone = kernels.MeanCovariance(exact(60), 1e6)
+    alone.set_reference(2, np.ones(6))
+    assert first < alone.distance(exact(60.5), 220, 220) < third
+
+
 @pytest.mark.parametrize("channels", [3, 7, 13, 45])
 def test_music_peaks(kernels, channels):
     rng = np.random.default_rng(channels)

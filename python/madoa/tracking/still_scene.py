@@ -18,7 +18,7 @@ from .position_posterior import DETECTED, WORST_CASE, Evidence
 from .source_tracking import SourceFit
 
 # A frame that differs from the mean by this many standard deviations begins a new scene.
-CHANGE_SIGMAS = 4.5
+CHANGE_SIGMAS = 4.0
 # The mean is fitted again when it has grown by this factor.
 REFIT_GROWTH = 1.3
 # The share of a frame's variance that may be model error without being detected.
