@@ -1,4 +1,6 @@
 import inspect
+import threading
+import time
 
 import numpy as np
 import pmt
@@ -93,6 +95,18 @@ def test_it_joins_a_running_flowgraph_with_small_buffers():
         assert list(until(sink.data)) == [1] * 4
 
 
+class StalledSink(gr.sync_block):
+    """Takes nothing until it is released, so that all buffers ahead of it fill."""
+
+    def __init__(self):
+        super().__init__("stalled", [(np.complex64, 144)], None)
+        self.released = threading.Event()
+
+    def work(self, inputs, outputs):
+        self.released.wait()
+        return len(inputs[0])
+
+
 def test_the_default_wait_after_a_move_covers_the_buffers_of_the_usual_chain():
     scene, top = madoa.paper_scene(), gr.top_block()
     simulator = madoa.array_simulator(scene)
@@ -100,11 +114,19 @@ def test_the_default_wait_after_a_move_covers_the_buffers_of_the_usual_chain():
     block = madoa.covariance_accumulator(12, 100)
     for m in range(12):
         top.connect((simulator, m), (calibration, m), (block, m))
-    top.connect(block, blocks.null_sink(8 * 144))
+    sink = StalledSink()
+    top.connect(block, sink)
     with running(top):
-        sizes = [each.max_output_buffer(0) for each in (simulator, calibration)]
+        try:
+            written = -1
+            while written != (written := simulator.nitems_written(0)) or not written:
+                time.sleep(0.3)
+            held = written - calibration.nitems_read(0)
+            held += calibration.nitems_written(0) - block.nitems_read(0)
+        finally:
+            sink.released.set()
     default = inspect.signature(madoa.selfcal_music.__init__).parameters["buffer_samples"].default
-    assert min(sizes) > 0 and sum(sizes) <= default
+    assert 0 < held <= default
 
 
 def test_ten_million_snapshots_lose_no_precision():

@@ -275,6 +275,19 @@ def test_metadata_is_valid_after_each_of_many_gaps(tmp_path):
     writer.close()
 
 
+@pytest.mark.parametrize(("first_pose", "placed"), [(0, True), (2, True), (3, False)])
+def test_a_pose_within_the_first_second_places_the_first_capture(tmp_path, first_pose, placed):
+    writer = SigmfWriter(tmp_path / "r", ARRAY)
+    writer.begin(Capture(0, 2.4e9, 2.0))
+    writer.write(Z.T[:5])
+    writer.add_pose(first_pose, Pose(50, 8))
+    writer.close()
+    meta = json.loads((tmp_path / "r.sigmf-meta").read_text())
+    place = {"type": "Point", "coordinates": [8, 50]} if placed else None
+    assert [capture.get("core:geolocation") for capture in meta["captures"]] == [place]
+    assert [entry["core:sample_start"] for entry in meta["annotations"]] == [first_pose]
+
+
 def test_a_long_recording_keeps_its_entries_on_the_disk_and_not_in_memory(tmp_path):
     writer = SigmfWriter(tmp_path / "r", ARRAY)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime, timezone
 from functools import partial
 from heapq import merge
-from itertools import groupby
+from itertools import chain, groupby, islice
 from operator import itemgetter
 from typing import Any
 
@@ -117,9 +117,8 @@ class SigmfWriter:
         first = fields.to_points(self._array.positions_m)
         layouts = filter(None, map(_layout_of, annotations()))
         captures = _with_layouts(self._meta, first, layouts, self._written())
-        self._meta.finish(
-            {"captures": _with_poses(captures, annotations()), "annotations": annotations()}
-        )
+        captures = _with_poses(captures, annotations(), self._meta.top.get("core:sample_rate", 0))
+        self._meta.finish({"captures": captures, "annotations": annotations()})
 
     def close(self) -> None:
         try:
@@ -178,11 +177,20 @@ def _with_layouts(
             yield _entry(capture, last[fields.GLOBAL_INDEX] - last[_START], points, meta.top)
 
 
-def _with_poses(captures: Iterable[Json], annotations: Iterable[Json]) -> Iterator[Json]:
-    """The captures, each with the pose that holds at its start. Both come in order."""
+def _with_poses(
+    captures: Iterable[Json], annotations: Iterable[Json], rate_hz: float
+) -> Iterator[Json]:
+    """The captures, each with the pose that holds at its start. Both come in order.
+
+    A recording begins within a frame, and its first pose comes with the next. So one that comes
+    within a second holds from the beginning.
+    """
     poses = (entry for entry in annotations if fields.POSE in entry)
+    first: list[Json] = [
+        pose | {_START: 0} if pose[_START] <= rate_hz else pose for pose in islice(poses, 1)
+    ]
     standard: Json = {}
-    for entry in merge(poses, captures, key=itemgetter(_START)):
+    for entry in merge(chain(first, poses), captures, key=itemgetter(_START)):
         if fields.POSE in entry:
             standard = fields.standard_pose_fields(Pose(**entry[fields.POSE]))
         else:
