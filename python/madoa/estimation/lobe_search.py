@@ -52,7 +52,7 @@ class LobeSearch:
             checked = problem.has_spare_calibrated(optima.best.count) and optima.explained()
             several = islice(starts.alias_swaps(problem, optima.best, 2), MOST_SWAPS)
             if not moved and (
-                (checked and self.clear()) or not optima.jump(several, self._unbent())
+                (checked and self.clear()) or not optima.jump(several, self._without_free_levels())
             ):
                 break
             self._replace()
@@ -108,7 +108,7 @@ class LobeSearch:
         ties = optima.near_ties(CLEAR_LEAD)
         return all(model.dispersion >= CLEAR_MISFIT * best.dispersion for model in ties)
 
-    def _unbent(self) -> Model:
+    def _without_free_levels(self) -> Model:
         """The best model, less free levels and correlations that only make up for a wrong alias."""
         best = self.optima.best
         if not best.unequal_levels or self._problem.frame.unequal_powers:

@@ -20,16 +20,6 @@ RANGE_SIGMAS = 3.0
 CLIPPING = "the samples clip, which bends directions and adds false sources; lower the gain"
 MORE_SOURCES = "there are more sources than were asked for; these are the strongest"
 
-# Where each field of `Positions` lies in the table that its `of` makes.
-_PARTS = (
-    np.s_[..., 0, :2],
-    np.s_[..., 1, :2],
-    np.s_[..., 2:4, :2],
-    np.s_[..., 0, 2],
-    np.s_[..., 1, 2],
-    np.s_[..., 5:7, :2],
-)
-
 
 @dataclass(frozen=True, eq=False)
 class Positions:
@@ -70,7 +60,14 @@ class Positions:
         table = table.take(array.slots if each_covariance else array.slots[0], axis=0)
         table *= _units(array.wavenumber)
         # Made contiguous here, they are quicker to copy for each frame.
-        return cls(*(table[part].copy() for part in _PARTS))
+        return cls(
+            table[..., 0, :2].copy(),
+            table[..., 1, :2].copy(),
+            table[..., 2:4, :2].copy(),
+            table[..., 0, 2].copy(),
+            table[..., 1, 2].copy(),
+            table[..., 5:7, :2].copy(),
+        )
 
     @classmethod
     def unknown(cls, array: ArrayModel, each_covariance: bool = False) -> "Positions":

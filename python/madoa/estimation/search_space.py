@@ -109,7 +109,7 @@ class SearchSpace:
         """
         return any(whole > ALIAS_HEIGHT or not wholly for whole, _ in self._heights(sources))
 
-    def likeness(self, sources: np.ndarray) -> np.ndarray:
+    def highest_correlations(self, sources: np.ndarray) -> np.ndarray:
         """Each wave's highest correlation with another, on the calibrated antennas."""
         waves = kernels.waves(self.positions[self._calibrated], sources)
         products = np.abs(waves.conj().T @ waves)

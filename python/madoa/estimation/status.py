@@ -117,7 +117,7 @@ def _aliases_unchecked(problem: Problem, model: Model) -> bool:
     space, sources = problem.space, model.sources
     return space.aliased(sources) and (
         not problem.has_spare_calibrated(model.count)
-        or space.has_grating_lobe(sources[space.likeness(sources) > ALIAS_HEIGHT])
+        or space.has_grating_lobe(sources[space.highest_correlations(sources) > ALIAS_HEIGHT])
     )
 
 

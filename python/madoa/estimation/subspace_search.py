@@ -30,9 +30,9 @@ NEAR_TIE = 6.0
 # A source with this share of the strongest's significance may be what an unresolved pair leaves.
 REMAINDER_SHARE = 0.1
 # Of two waves this alike on the calibrated antennas, MUSIC may show one in its next lobe alone.
-MERGING_LIKENESS = 0.7
+MERGING_CORRELATION = 0.7
 # Among grating lobes, it may show only the aliases of two that are this alike.
-GRATING_LIKENESS = 0.5
+GRATING_CORRELATION = 0.5
 
 
 def music_start(problem: Problem, empty: Model, count: int, error: float = 0.0) -> Model:
@@ -100,22 +100,22 @@ class SubspaceSearch:
             return False
         if not (complete and own and len(rivals) <= MOST_RIVALS and self._is_resolved(error)):
             return False
-        likeness = problem.space.likeness(sources)
-        if problem.space.has_grating_lobe(sources[likeness > GRATING_LIKENESS]):
+        correlations = problem.space.highest_correlations(sources)
+        if problem.space.has_grating_lobe(sources[correlations > GRATING_CORRELATION]):
             return False
-        if optima.jump(self._unranked(error, likeness)):
+        if optima.jump(self._rivals_without_peaks(error, correlations)):
             return False
         # Where two answers nearly tie, often neither is right.
         return not any(optima.near_ties(NEAR_TIE))
 
-    def _unranked(self, error: float, likeness: np.ndarray) -> Iterator[np.ndarray]:
+    def _rivals_without_peaks(self, error: float, correlations: np.ndarray) -> Iterator[np.ndarray]:
         """The best model's rivals for which MUSIC may have had no peaks."""
         problem, optima, best = self._problem, self._optima, self._optima.best
         significance = optima.significance
         if error:
             # The terms and the movable antennas bend to a lobe of range that all sources missed.
             yield from starts.range_shifts(problem, best, False)
-        elif alike := np.flatnonzero(likeness > MERGING_LIKENESS).tolist():
+        elif alike := np.flatnonzero(correlations > MERGING_CORRELATION).tolist():
             yield from starts.replacements(problem, best, significance, True, alike)
         if significance.min() < REMAINDER_SHARE * significance.max():
             yield from starts.splits(problem, optima.strongest())
